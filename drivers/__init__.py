@@ -1,0 +1,1 @@
+"""Real instruments behind the interfaces of `labctl.instruments`."""

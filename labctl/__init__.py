@@ -1,0 +1,3 @@
+"""Run flow-boiling experiments unattended, and reduce them to publishable results."""
+
+__version__ = "1.0.0"

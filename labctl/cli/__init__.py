@@ -1,0 +1,1 @@
+"""The `labctl` command: one module per subcommand, each with a function `command`."""

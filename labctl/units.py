@@ -1,0 +1,182 @@
+"""Quantities as people type them, to SI floats and back.
+
+pint knows the units; this module adds the laboratory's spellings (`kg/m2s`, `C`, `W/mK`), and keeps
+a temperature apart from a temperature difference.
+"""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, TypeVar
+
+from labctl.arrays import Floats
+from labctl.errors import InputError
+
+ZERO_CELSIUS = 273.15
+Number = TypeVar("Number", float, Floats)
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A kind of quantity: its SI unit, and the unit in which people read it."""
+
+    name: str
+    si: str
+    shown: str
+    decimals: int = 2
+
+    @property
+    def difference(self) -> "Kind":
+        """The kind of a band, an offset or an uncertainty of this kind."""
+        return TEMPERATURE_DIFFERENCE if self == TEMPERATURE else self
+
+
+TEMPERATURE = Kind("temperature", "K", "°C")
+TEMPERATURE_DIFFERENCE = Kind("temperature difference", "K", "K")
+TEMPERATURE_RATE = Kind("rate of temperature change", "K/s", "K/s")
+PRESSURE = Kind("pressure", "Pa", "bar", 3)
+PRESSURE_GRADIENT = Kind("pressure gradient", "Pa/m", "kPa/m")
+TIME = Kind("time", "s", "s", 1)
+FREQUENCY = Kind("frequency", "Hz", "Hz", 1)
+LENGTH = Kind("length", "m", "mm", 3)
+AREA = Kind("area", "m²", "cm²")
+VOLTAGE = Kind("voltage", "V", "V")
+CURRENT = Kind("current", "A", "A", 3)
+RESISTANCE = Kind("resistance", "ohm", "ohm")
+POWER = Kind("power", "W", "W", 1)
+HEAT_FLUX = Kind("heat flux", "W/m²", "W/cm²", 1)
+HEAT_TRANSFER_COEFFICIENT = Kind("heat transfer coefficient", "W/m²K", "kW/m²K", 1)
+CONDUCTIVITY = Kind("thermal conductivity", "W/(m K)", "W/(m K)", 1)
+HEAT_CAPACITY = Kind("heat capacity", "J/K", "J/K")
+MASS_FLOW = Kind("mass flow", "kg/s", "kg/h")
+MASS_FLUX = Kind("mass flux", "kg/m²s", "kg/m²s", 0)
+DENSITY = Kind("density", "kg/m³", "kg/m³", 1)
+ENTHALPY = Kind("specific enthalpy", "J/kg", "kJ/kg", 1)
+SPECIFIC_HEAT = Kind("specific heat", "J/(kg K)", "J/(kg K)", 0)
+VISCOSITY = Kind("viscosity", "Pa s", "mPa s", 4)
+SURFACE_TENSION = Kind("surface tension", "N/m", "mN/m")
+RATIO = Kind("pure number", "", "", 3)
+
+KINDS = tuple(value for value in list(globals().values()) if isinstance(value, Kind))
+
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_QUANTITY = re.compile(rf"({_NUMBER})\s*(.*)", re.DOTALL)
+_FACTOR = re.compile(r"([A-Za-zµΩ%_]+)(?:\^?(-?\d))?[\s*]*")
+_TYPOGRAPHY = str.maketrans(
+    {"²": "2", "³": "3", "¹": "1", "⁻": "-", "−": "-", "·": " ", "⋅": " ", "μ": "µ", "º": "°"}
+    | {"˚": "°", "℃": "°C", "℉": "°F", "(": " ", ")": " ", ".": " "}
+)
+_SCALES = {
+    **dict.fromkeys(("c", "degc", "celsius", "degreesc", "degreec"), (1.0, ZERO_CELSIUS)),
+    **dict.fromkeys(("f", "degf", "fahrenheit"), (5 / 9, ZERO_CELSIUS - 32 * 5 / 9)),
+    **dict.fromkeys(("k", "degk", "kelvin"), (1.0, 0.0)),
+}
+_SPELLINGS = {
+    **{"C": "K", "degC": "K", "F": "degR", "degF": "degR", "Ω": "ohm", "Ohm": "ohm"},
+    **{"bara": "bar", "Bar": "bar", "psia": "psi", "PSI": "psi", "KPa": "kPa", "kpa": "kPa"},
+    **{"KW": "kW", "kw": "kW", "w": "W", "v": "V", "Kg": "kg", "hz": "Hz", "%": "percent"},
+}
+_PREFIXES = {"": 1.0, "m": 1e-3, "k": 1e3}
+
+
+def parse(text: str, kind: Kind) -> float:
+    """The SI value of `"40 W/cm2"`."""
+    number, unit = split(text)
+    if not unit and kind != RATIO:
+        raise InputError(f"'{text}' has no unit", remedy=f'Write it as "{number:g} {kind.shown}".')
+    return to_si(number, unit, kind)
+
+
+def split(text: str) -> tuple[float, str]:
+    """The number and the unit in `"40 W/cm2"`."""
+    plain = text.strip().replace("−", "-")
+    if re.match(r"[-+]?\d*,\d", plain):
+        raise InputError(
+            f"the comma in '{text}' could mark decimals or thousands",
+            remedy="Use a decimal point, and no separator for thousands.",
+        )
+    match = _QUANTITY.fullmatch(plain)
+    if not match or not math.isfinite(float(match[1])):
+        raise InputError(f"'{text}' is not a number with a unit", remedy='Write it like "2.5 s".')
+    return float(match[1]), match[2]
+
+
+def to_si(value: Number, unit: str, kind: Kind) -> Number:
+    scale, offset = conversion(unit, kind)
+    return value * scale + offset
+
+
+def from_si(value: Number, unit: str, kind: Kind) -> Number:
+    scale, offset = conversion(unit, kind)
+    return (value - offset) / scale
+
+
+def show(value: float | None, kind: Kind) -> str:
+    """An SI value as people read it, such as `"40.0 W/cm²"`; a dash for a missing one."""
+    if value is None or not math.isfinite(value):
+        return "–"
+    return f"{from_si(value, kind.shown, kind):.{kind.decimals}f} {kind.shown}".rstrip()
+
+
+def kind_of(unit: str) -> Kind | None:
+    """What `unit` measures, or None if labctl does not know it. Kelvin counts as a temperature."""
+    for kind in KINDS:
+        try:
+            conversion(unit, kind)
+        except InputError:
+            continue
+        return kind
+    return None
+
+
+@cache
+def conversion(unit: str, kind: Kind) -> tuple[float, float]:
+    """The scale and offset that take a value in `unit` to SI."""
+    plain = unit.translate(_TYPOGRAPHY).replace("**", "^").replace("°", "").strip()
+    if kind in (TEMPERATURE, TEMPERATURE_DIFFERENCE) and (
+        scale := _SCALES.get(plain.replace(" ", "").replace("_", "").lower())
+    ):
+        return scale if kind == TEMPERATURE else (scale[0], 0.0)
+    if kind == RATIO and plain in ("", "-", "1"):
+        return 1.0, 0.0
+    # The simplest units are answered without pint, whose start would delay `labctl off`.
+    for prefix, factor in _PREFIXES.items():
+        if unit == prefix + kind.si and (not prefix or kind.si.isalpha()):
+            return factor, 0.0
+    if plain.lower() in ("barg", "psig"):
+        raise InputError(f"'{unit}' is a gauge pressure", remedy="Give the absolute pressure.")
+    if kind != TEMPERATURE:
+        target = next(_readings(kind.si.translate(_TYPOGRAPHY)), "dimensionless")
+        for reading in _readings(plain):
+            try:
+                return float(_registry().Quantity(1.0, reading).to(target).magnitude), 0.0
+            except (AttributeError, TypeError, ValueError):  # what pint's errors derive from
+                continue
+    remedy = f"Use a unit such as {kind.shown}." if kind.shown else "Give a plain number, or %."
+    raise InputError(f"'{unit}' is not a unit of {kind.name}", remedy=remedy)
+
+
+def _readings(unit: str) -> Iterator[str]:
+    """What `unit` may mean, in pint's spelling. All that follows a slash divides."""
+    for spelling in (unit, re.sub(r"(?<=[a-z])([KC])\b", r" \1", unit)):  # W/mK, J/kgK
+        factors = []
+        for index, part in enumerate(spelling.split("/")):
+            part = part.strip()
+            if part == "1" and index == 0:
+                continue
+            if not part or _FACTOR.sub("", part):
+                return
+            for name, power in _FACTOR.findall(part):
+                exponent = int(power or 1) * (-1 if index else 1)
+                factors.append(f"{_SPELLINGS.get(name, name)}**{exponent}")
+        if factors:
+            yield " * ".join(factors)
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    return pint.UnitRegistry()

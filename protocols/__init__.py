@@ -1,0 +1,1 @@
+"""Steady state, guards, stepping, loop control, the runner and the guardian."""

@@ -1,0 +1,1 @@
+"""The boiling plant, simulated instruments, wire servers and faults."""
