@@ -1,0 +1,1 @@
+"""Published correlations: pure functions of SI floats or arrays, and the registry of methods."""
