@@ -1,0 +1,8 @@
+"""The one reader of laboratories' logs and tables: delimited text, xlsx, lvm and tdms."""
+
+from labctl.tables.column import Column
+from labctl.tables.options import ReadOptions
+from labctl.tables.read import read_table
+from labctl.tables.table import Table
+
+__all__ = ["Column", "ReadOptions", "Table", "read_table"]

@@ -1,0 +1,153 @@
+"""Delimited text: its encoding, its delimiter and its rows."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+from labctl.errors import InputError
+from labctl.tables import cells
+from labctl.tables.grid import read_grid
+from labctl.tables.options import HEAD_ROWS, MAX_LINE, Progress, ReadOptions
+from labctl.tables.source import Row, Source, trimmed
+from labctl.text import encoding_of
+
+# In order of precedence: a comma is often a decimal mark, and a space part of a date.
+_DELIMITERS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
+_NO_DELIMITER = "\x1f"
+# A legacy code page gives itself away by how it writes degrees Celsius.
+_DEGREES = {
+    "cp932": rb"\x81\x8e|\x81\x8bC|\xdfC\b",
+    "gbk": rb"\xa1\xe6",
+    "cp850": rb"\xf8C\b",
+    "mac-roman": rb"\xa1C\b",
+}
+
+
+class Text:
+    """A file's lines, decoded as they are asked for."""
+
+    def __init__(self, data: bytes, encoding: str | None) -> None:
+        # Loggers that lose power leave a tail of zeros; DOS programs end with Ctrl-Z.
+        self.encoding = encoding or _encoding(data)
+        wide = "16" in self.encoding or "32" in self.encoding.replace("932", "")
+        self._data = data if wide else data.rstrip(b"\0\x1a")
+        try:
+            self.head = list(islice(self.lines(), HEAD_ROWS))
+            tail = self._data[-4:].replace(b"\0", b"")
+        except (LookupError, UnicodeError):
+            raise InputError(
+                f"it cannot be read as '{encoding}'",
+                remedy="Give an --encoding such as utf-8, utf-16, cp1252 or cp932.",
+            ) from None
+        self.may_be_cut = not tail.endswith((b"\n", b"\r"))
+        self.notes = []
+        if not encoding and not self.encoding.startswith("utf"):
+            self.notes.append(
+                f"the text is not Unicode, and was read as {self.encoding} (--encoding changes that)"
+            )
+        if any(re.search(r"[\x00-\x08]", line) for line in self.head[:20]):
+            raise InputError(
+                "it is not text, nor an xlsx or tdms file",
+                remedy="Export it as CSV; if it is text, give its --encoding.",
+            )
+
+    def lines(self, progress: Progress | None = None) -> Iterator[str]:
+        raw = io.BytesIO(self._data)
+        stream = io.TextIOWrapper(raw, self.encoding, errors="replace")
+        for number, line in enumerate(iter(lambda: stream.readline(MAX_LINE), ""), 1):
+            if len(line) >= MAX_LINE:
+                raise InputError(
+                    f"the line is longer than {MAX_LINE:,} characters",
+                    place=f"line {number}",
+                    remedy="Check that this is a table.",
+                )
+            if progress and number % 2000 == 0:
+                progress(raw.tell() / len(self._data))
+            yield line.lstrip("\ufeff") if number == 1 else line
+
+
+def _encoding(data: bytes) -> str:
+    encoding = encoding_of(data)
+    if encoding == "cp1252" and b"\xb0C" not in (head := data[:100_000]):
+        return next((name for name, sign in _DEGREES.items() if re.search(sign, head)), encoding)
+    return encoding
+
+
+def read_delimited(text: Text, options: ReadOptions, progress: Progress | None) -> Source:
+    delimiter = _stated(options.delimiter) if options.delimiter else _delimiter(text.head)
+    rows = split_rows(text.lines(progress), delimiter)
+    return read_grid(rows, options, spaced=delimiter == " ", may_be_cut=text.may_be_cut)
+
+
+def split_rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for record in reader:
+            if reader.line_num > line and any(_swallows_rows(cell, delimiter) for cell in record):
+                raise csv.Error
+            if row := trimmed(record):
+                yield line, row
+            line = reader.line_num + 1
+    except csv.Error:
+        raise InputError(
+            "a quotation mark is not closed, or a cell is far too long",
+            place=f"line {line}",
+            remedy="Close or remove the quotation mark.",
+        ) from None
+
+
+def _swallows_rows(cell: str, delimiter: str) -> bool:
+    """A quoted remark may span lines; lines of numbers within one are rows of the table."""
+    for line in cell.split("\n")[1:]:
+        parts = [part.strip(' "') for part in line.split(delimiter)]
+        if 2 * sum(map(cells.is_value, parts)) >= len(parts) > 1:
+            return True
+    return cell.count("\n") > 50
+
+
+def _stated(delimiter: str) -> str:
+    character = _DELIMITERS.get(delimiter.lower(), delimiter.replace("\\t", "\t"))
+    if len(character) != 1 or character in '"\r\n':
+        remedy = f"Give one character, or one of: {', '.join(_DELIMITERS)}."
+        raise InputError(f"--delimiter is '{delimiter}'", remedy=remedy)
+    return character
+
+
+def _delimiter(head: list[str]) -> str:
+    """The first delimiter that frees a number in most of the last lines of the file's start."""
+    filled = [line.strip("\n") for line in head if line.strip()]
+    lines = [line[:5000] for line in filled[-40:]]
+    if _is_one_column(filled):
+        return _NO_DELIMITER
+    counts = {d: sum(_frees_a_value(line, d) for line in lines) for d in _DELIMITERS.values()}
+    # Spaces free the numbers in a preamble's sentences too, so any other delimiter goes first.
+    spaces = counts.pop(" ")
+    best = max(counts.values())
+    if spaces > 2 * best and not any(
+        _frees_a_value(line, d) for d in counts for line in lines[-2:]
+    ):
+        return " "
+    if best:
+        return next(delimiter for delimiter, count in counts.items() if count >= 0.6 * best)
+    return max(counts, key=lambda delimiter: sum(delimiter in line for line in lines))
+
+
+def _is_one_column(lines: list[str]) -> bool:
+    """One name over single numbers, whose commas are then decimal marks."""
+    numbers = [cells.tidy_number(line.strip()) is not None for line in lines]
+    if True not in numbers or not all(numbers[(first := numbers.index(True)) :]):
+        return False
+    above = lines[max(first - 1, 0)]
+    return not re.search(r"[,;\t|]", above) and not any(
+        " " in line.strip() for line in lines[first:]
+    )
+
+
+def _frees_a_value(line: str, delimiter: str) -> bool:
+    parts = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True), [])
+    return len(parts) > 1 and any(cells.is_value(part.strip()) for part in parts)

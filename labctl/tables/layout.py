@@ -1,0 +1,131 @@
+"""Find the names, the units and the first data among the first rows of a sheet or a text file."""
+
+from dataclasses import dataclass
+
+from labctl.errors import InputError
+from labctl.tables import cells
+from labctl.tables.headers import is_unit_row, spread
+from labctl.tables.source import Row
+
+_COMMENT = ("#", "//", "%")
+
+
+@dataclass(frozen=True)
+class Layout:
+    names: list[str]
+    units: list[str]
+    header_rows: range
+
+    @property
+    def first_data(self) -> int:
+        return self.header_rows.stop
+
+
+def value_columns(row: list[str]) -> frozenset[int]:
+    return frozenset(index for index, cell in enumerate(row) if cells.is_value(cell))
+
+
+def find_layout(head: list[Row], header_line: int | None, spaced: bool) -> Layout:
+    """`spaced` says that the cells were split at spaces, which names may contain."""
+    rows = [row for _, row in head]
+    if header_line is not None:
+        return _stated(head, header_line, spaced)
+    values = [value_columns(row) for row in rows]
+    layouts: list[Layout] = []
+    for index in range(1, len(rows)):
+        if values[index] and values[index] != values[index - 1]:
+            layout = _header_above(rows, values, index, spaced)
+            if layout and not _interrupts(layout, layouts, rows, values):
+                layouts.append(layout)
+    if not layouts:
+        return _unmarked(head, values, spaced)
+    # A logger's preamble has tables too, but they are mostly words, and the data come last.
+    ends = [layout.header_rows.start for layout in layouts[1:]] + [len(rows)]
+    weights = [
+        sum(len(values[i]) ** 3 / len(rows[i]) ** 2 for i in range(layout.first_data, end))
+        for layout, end in zip(layouts, ends, strict=True)
+    ]
+    enough = max(weights) / 4
+    return [layout for layout, w in zip(layouts, weights, strict=True) if w >= enough][-1]
+
+
+def _header_above(
+    rows: list[list[str]], values: list[frozenset[int]], index: int, spaced: bool
+) -> Layout | None:
+    """The header of data that start at `index`, if the row or two above can be one."""
+    width = len(rows[index])
+    above = _names(rows[index - 1], width, spaced)
+    if index > 1 and all(rows[index - 1][i] == "1" for i in values[index - 1]):
+        names = _names(rows[index - 2], width, spaced)
+        if (
+            _can_head(names, rows[index], values[index])
+            and len(names) >= len(above)
+            and is_unit_row(above)
+        ):
+            return Layout(names, above, range(index - 2, index))
+    if _can_head(above, rows[index], values[index]):
+        return Layout(above, [], range(index - 1, index))
+    return None
+
+
+def _names(row: list[str], width: int, spaced: bool) -> list[str]:
+    if row[0].startswith(_COMMENT) and (spaced or row[0] not in _COMMENT):
+        row = [row[0].lstrip("#/% "), *row[1:]]
+        row = row[1:] if spaced and not row[0] and len(row) > 1 else row
+    if len(row) != width and (spaced or len(row) == 1):
+        return spread(" ".join(row), width) or row
+    return row
+
+
+def _can_head(names: list[str], data: list[str], values: frozenset[int]) -> bool:
+    named, filled = sum(map(bool, names)), sum(map(bool, data))
+    over_values = [names[index] for index in values if index < len(names)]
+    # Channels may be named 101, 102, but nothing is named 23.5 or 10:21.
+    numbers = [name for name in over_values if cells.is_value(name)]
+    unnamed_first = len(names) == len(data) == 2 and not names[0]
+    return (
+        (named >= max(min(2, filled), filled / 2) or unnamed_first)
+        and any(map(cells.is_words, over_values))
+        and all(name.isdigit() for name in numbers)
+        and not (numbers and cells.is_value(names[0]))
+    )
+
+
+def _interrupts(
+    layout: Layout, earlier: list[Layout], rows: list[list[str]], values: list[frozenset[int]]
+) -> bool:
+    """Whether this is a repeated header or an odd row within a table that began earlier."""
+    if not earlier:
+        return False
+    if any(layout.names == other.names for other in earlier[-10:]):
+        return True
+    first, above = layout.first_data, layout.header_rows.start - 1
+    same_shape = values[first] in (values[above], values[earlier[-1].first_data])
+    return same_shape or (len(earlier[-1].names) >= len(rows[first]) and bool(values[first - 1]))
+
+
+def _stated(head: list[Row], line: int, spaced: bool) -> Layout:
+    if line == 0:
+        return Layout([""] * max(len(row) for _, row in head), [], range(0))
+    index = next((index for index, (number, _) in enumerate(head) if number == line), None)
+    if index is None:
+        raise InputError(
+            f"--header-line {line} is empty or past the start of the file",
+            remedy="Count lines from 1.",
+        )
+    following = [row for _, row in head[index + 1 : index + 3]]
+    names = _names(head[index][1], len(following[-1]) if following else 0, spaced)
+    if following and not value_columns(following[0]) and is_unit_row(following[0]):
+        return Layout(names, following[0], range(index, index + 2))
+    return Layout(names, [], range(index, index + 1))
+
+
+def _unmarked(head: list[Row], values: list[frozenset[int]], spaced: bool) -> Layout:
+    """No header stands over numbers: the table has no header, or no numbers."""
+    first = next((index for index, found in enumerate(values) if found), None)
+    if first is None:
+        widest = max(head, key=lambda row: len(row[1]))
+        return _stated(head, widest[0], spaced)
+    if first and len(head[first - 1][1]) > 1:
+        return _stated(head, head[first - 1][0], spaced)
+    return Layout([""] * max(len(row) for _, row in head[first:]), [], range(first, first))
