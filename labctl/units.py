@@ -57,6 +57,7 @@ ENTHALPY = Kind("specific enthalpy", "J/kg", "kJ/kg", 1)
 SPECIFIC_HEAT = Kind("specific heat", "J/(kg K)", "J/(kg K)", 0)
 VISCOSITY = Kind("viscosity", "Pa s", "mPa s", 4)
 SURFACE_TENSION = Kind("surface tension", "N/m", "mN/m")
+MOLAR_MASS = Kind("molar mass", "kg/mol", "g/mol")
 RATIO = Kind("pure number", "", "", 3)
 
 KINDS = tuple(value for value in list(globals().values()) if isinstance(value, Kind))
@@ -74,9 +75,9 @@ _SCALES = {
     **dict.fromkeys(("k", "degk", "kelvin"), (1.0, 0.0)),
 }
 _SPELLINGS = {
-    **{"C": "K", "degC": "K", "F": "degR", "degF": "degR", "Ω": "ohm", "Ohm": "ohm"},
-    **{"bara": "bar", "Bar": "bar", "psia": "psi", "PSI": "psi", "KPa": "kPa", "kpa": "kPa"},
-    **{"KW": "kW", "kw": "kW", "w": "W", "v": "V", "Kg": "kg", "hz": "Hz", "%": "percent"},
+    "C": "K", "degC": "K", "F": "degR", "degF": "degR", "Ω": "ohm", "Ohm": "ohm",
+    "bara": "bar", "Bar": "bar", "psia": "psi", "PSI": "psi", "KPa": "kPa", "kpa": "kPa",
+    "KW": "kW", "kw": "kW", "w": "W", "v": "V", "Kg": "kg", "hz": "Hz", "%": "percent",
 }
 _PREFIXES = {"": 1.0, "m": 1e-3, "k": 1e3}
 
