@@ -1,7 +1,6 @@
 """Options and output that the commands share."""
 
 import json
-import math
 from collections.abc import Iterable, Sequence
 from typing import Annotated, Any
 
@@ -10,6 +9,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
+
+from labctl.plain import finite
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as one JSON document.")]
 RigName = Annotated[
@@ -27,7 +28,7 @@ err = Console(markup=False, highlight=False, emoji=False, stderr=True)
 
 def print_json(document: Any) -> None:
     """Print strict JSON: what is not a finite number becomes null."""
-    print(json.dumps(_strict(document), indent=2, allow_nan=False))
+    print(json.dumps(finite(document), indent=2, allow_nan=False))
 
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[str]], title: str = "") -> Table:
@@ -38,13 +39,3 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[str]], title: str = ""
     for row in rows:
         result.add_row(*map(Text, row))
     return result
-
-
-def _strict(value: Any) -> Any:
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: _strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

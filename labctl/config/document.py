@@ -1,0 +1,164 @@
+"""A TOML file as text: find it, edit it without losing comments, and validate it."""
+
+import os
+import re
+import tomllib
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Literal, Self, TypeVar
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from labctl.config.fields import FORMAT, keys_at
+from labctl.errors import InputError, InputErrors, suggest
+from labctl.text import read_text
+
+SHIPPED = Path(__file__).resolve().parents[1] / "shipped"
+Model = TypeVar("Model", bound=BaseModel)
+Sort = Literal["rig", "protocol"]
+
+
+def shipped(sort: Sort) -> list[str]:
+    """The names of the rigs or protocols that come with labctl."""
+    return sorted(path.stem for path in (SHIPPED / f"{sort}s").glob("*.toml"))
+
+
+@dataclass(frozen=True)
+class Document:
+    text: str
+    origin: str
+    """What messages call it: a path, or a shipped name."""
+    folder: Path = Path()
+    """Where the files that it names are looked for."""
+    overridden: tuple[str, ...] = ()
+    """The keys whose values came from `--set`."""
+
+    @classmethod
+    def find(cls, name: str | Path, sort: Sort) -> Self:
+        """The file at a path, or else the shipped one of that name."""
+        if os.path.isfile(name):  # noqa: PTH113, because Path.is_file raises on an overlong name
+            return cls.read(Path(name))
+        if str(name) in shipped(sort):
+            return replace(cls.read(SHIPPED / f"{sort}s" / f"{name}.toml"), origin=str(name))
+        raise InputError(
+            f"there is no such file, and no shipped {sort} of that name",
+            file=name,
+            remedy=suggest(str(name), shipped(sort)),
+        )
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        # Word processors and chat programs put these in; TOML allows neither outside a string.
+        text = read_text(path).replace("\u00a0", " ").rstrip("\x1a")
+        return cls(text, str(path), path.resolve().parent)
+
+    def data(self) -> dict[str, Any]:
+        try:
+            data = tomllib.loads(self.text)
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise InputError(
+                f"is not valid TOML: {error}",
+                file=self.origin,
+                remedy='A value with a unit goes in straight quotes, as in step = "20 W/cm2"; '
+                "a Windows path goes in single quotes; numbers have a decimal point.",
+            ) from None
+        version = data.get("format", FORMAT)
+        if isinstance(version, int) and version > FORMAT:
+            raise InputError(
+                f"has format {version}, from a newer labctl; this one reads up to {FORMAT}",
+                file=self.origin,
+                remedy="Upgrade labctl.",
+            )
+        return data
+
+    def edited(self, changes: Mapping[tuple[str, ...], Any]) -> Self:
+        """With each key set, or removed where its value is None. Comments stay."""
+        if not changes:
+            return self
+        import tomlkit
+
+        self.data()  # a syntax error is reported as it is everywhere else
+        document = tomlkit.parse(self.text)
+        for path, value in changes.items():
+            try:
+                _assign(document, path, value)
+            except (AttributeError, IndexError, TypeError, ValueError):
+                raise InputError(
+                    "cannot be set, as what holds it is not a table",
+                    file=self.origin,
+                    place=".".join(path),
+                ) from None
+        return replace(self, text=tomlkit.dumps(document))
+
+    def validate(self, model: type[Model], *path: str, data: Any = None) -> Model:
+        """The table at `path` (or `data`, which stands there) as `model`, or all its mistakes."""
+        if data is None:
+            data = self.data()
+            for key in path:
+                data = data.get(key, {})
+        try:
+            return model.model_validate(data, context={"folder": self.folder})
+        except ValidationError as failure:
+            raise self.blame(_explain(error, model, path) for error in failure.errors()) from None
+
+    def blame(self, errors: Iterable[InputError]) -> InputErrors:
+        """The errors, each with this file's name and the line of its key."""
+        return InputErrors([self._located(error) for error in errors])
+
+    def _located(self, error: InputError) -> InputError:
+        if any(f"{key}.".startswith(f"{error.place}.") for key in self.overridden):
+            file, place = "--set", error.place
+        else:
+            line = _line_of(self.text, error.place)
+            file, place = self.origin, f"line {line}, {error.place}" if line else error.place
+        return InputError(error.cause, file=file, place=place, remedy=error.remedy)
+
+
+def _assign(table: Any, path: Sequence[str], value: Any) -> None:
+    key: Any = int(path[0]) if isinstance(table, list) else path[0]
+    if len(path) > 1:
+        if not isinstance(table, list) and key not in table:
+            if value is None:
+                return
+            table[key] = {}
+        _assign(table[key], path[1:], value)
+    elif value is None:
+        table.pop(key, None)
+    else:
+        table[key] = value
+
+
+def _explain(error: ErrorDetails, model: type[BaseModel], path: Sequence[str]) -> InputError:
+    location, context = error["loc"], error.get("ctx", {})
+    place = ".".join(map(str, (*path, *location)))
+    if isinstance(own := context.get("error"), InputError):
+        return InputError(own.cause, place=place, remedy=own.remedy)
+    if error["type"] == "extra_forbidden":
+        remedy = suggest(str(location[-1]), keys_at(model, location[:-1]))
+        return InputError("unknown key", place=place, remedy=remedy)
+    if error["type"] == "missing":
+        return InputError("is missing", place=place, remedy="Add it.")
+    rule = re.sub(r" or instance of \w+", "", error["msg"]).replace("Input should", "should")
+    for python, toml in (("valid tuple", "list, in [ ]"), ("valid dictionary", "table")):
+        rule = rule.replace(python, toml)
+    return InputError(f"{rule}, not {error['input']!r:.60}", place=place, remedy="Correct it.")
+
+
+def _line_of(text: str, place: str) -> int | None:
+    """The line that names most of the dotted key `place`."""
+    best, depth, table, seen = None, 0, "", dict[str, int]()
+    for number, line in enumerate(text.split("\n"), 1):
+        if header := re.match(r"\s*(\[\[?)([^\]]+)\]", line):
+            name = table = re.sub(r"[\"']", "", header[2].strip())
+            if header[1] == "[[":
+                seen[name] = seen.get(name, -1) + 1
+                name = table = f"{name}.{seen[name]}"
+        elif key := re.match(r"\s*([^#=\s][^=]*?)\s*=", line):
+            name = ".".join(filter(None, (table, key[1].strip("\"'"))))
+        else:
+            continue
+        if f"{place}.".startswith(f"{name}.") and len(name) > depth:
+            best, depth = number, len(name)
+    return best

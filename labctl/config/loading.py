@@ -1,0 +1,241 @@
+"""From file names and `--set` to a validated rig and protocol."""
+
+import itertools
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from labctl import units
+from labctl.config.document import Document
+from labctl.config.fields import kind_of_key
+from labctl.config.protocol import Convention, Protocol
+from labctl.config.rig import Rig
+from labctl.config.rules import CEILINGS, TWINS, Conditions, Limits
+from labctl.errors import InputError, InputErrors, suggest
+
+Changes = dict[tuple[str, ...], Any]
+_CALIBRATED = {
+    "channels": ("calibration", "uncertainty"),
+    "section": ("heat_loss", "slit"),
+}
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """A rig and a protocol that fit each other, and the text that they were read from."""
+
+    rig: Rig
+    protocol: Protocol
+    rig_document: Document
+    protocol_document: Document
+
+    @cached_property
+    def limits(self) -> Limits:
+        """The rig's limits, as the protocol lowers them."""
+        return self.rig.limits.model_copy(
+            update=self.protocol.limits.model_dump(exclude_unset=True)
+        )
+
+    @cached_property
+    def curves(self) -> list[Conditions]:
+        """The conditions of each curve, in the order in which they are run."""
+        base = self.rig.conditions.updated(self.protocol.conditions.model_dump(exclude_none=True))
+        campaign = self.protocol.campaign
+        return [
+            base.updated(dict(zip(campaign.matrix, values, strict=True)))
+            for values in itertools.product(*campaign.matrix.values())
+            for _ in range(campaign.repeats)
+        ]
+
+    @property
+    def watched(self) -> list[str]:
+        return list(self.protocol.steady.watch) or self.rig.named("wall")
+
+    def limit_of(self, name: str) -> float | None:
+        """The highest that a channel may read."""
+        channel = self.rig.channels[name]
+        shared = {
+            "wall": self.limits.temperature,
+            "inlet_pressure": self.limits.pressure,
+            "outlet_pressure": self.limits.pressure,
+        }.get(channel.role)
+        return min((limit for limit in (channel.limit, shared) if limit is not None), default=None)
+
+
+def load_rig(name: str | Path, settings: Sequence[str] | None = None) -> Rig:
+    """A rig from its path or shipped name, with `KEY=VALUE` overrides."""
+    return rig_from(rig_document(name, settings))
+
+
+def load_experiment(
+    protocol: str | Path, rig: str | Path, settings: Sequence[str] | None = None
+) -> Experiment:
+    """A protocol and a rig, each a path or a shipped name, with `KEY=VALUE` overrides."""
+    changes = parse_settings(settings)
+    of_protocol = {path: value for path, value in changes.items() if _is_protocol_key(path)}
+    of_rig = {path: value for path, value in changes.items() if path not in of_protocol}
+    return experiment_from(
+        overridden(Document.find(protocol, "protocol"), of_protocol),
+        _lowered(rig_document(rig), of_rig),
+    )
+
+
+def rig_document(name: str | Path, settings: Sequence[str] | None = None) -> Document:
+    """The rig's text with its calibration files and overrides written in, to stand alone."""
+    document = Document.find(name, "rig")
+    changes = parse_settings(settings)
+    data = document.data()
+    files = data.get("calibrations", [])
+    if not isinstance(files, list) or not all(isinstance(file, str) for file in files):
+        raise document.blame([InputError("should be a list of file names", place="calibrations")])
+    for file in files:
+        calibration = Document.read(document.folder / file)
+        document = document.edited(dict(_calibrated_keys(calibration, data)))
+        document = replace(document, origin=f"{document.origin} with {file}")
+    return overridden(document.edited({("calibrations",): None} if files else {}), changes)
+
+
+def rig_from(document: Document) -> Rig:
+    rig = document.validate(Rig)
+    if mistakes := list(rig.mistakes()):
+        raise document.blame(mistakes)
+    if rig.fluid_table:
+        return rig.model_copy(update={"fluid_table": document.folder / rig.fluid_table})
+    return rig
+
+
+def experiment_from(protocol_document: Document, rig_document: Document) -> Experiment:
+    errors: list[InputError] = []
+    try:
+        rig = rig_from(rig_document)
+    except InputError as error:
+        errors.append(error)
+    try:
+        protocol = protocol_document.validate(Protocol)
+    except InputError as error:
+        errors.append(error)
+    if errors:
+        raise InputErrors([one for error in errors for one in getattr(error, "errors", [error])])
+    experiment = Experiment(rig, protocol, rig_document, protocol_document)
+    if misfits := list(_misfits(experiment)):
+        raise protocol_document.blame(misfits)
+    return experiment
+
+
+def parse_settings(settings: Iterable[str] | None) -> Changes:
+    """`KEY=VALUE` pairs. A value is TOML where it can be, and otherwise text."""
+    changes: Changes = {}
+    for setting in settings or ():
+        key, equals, text = (part.strip() for part in setting.partition("="))
+        path = tuple(key.split("."))
+        if not equals or not all(path):
+            raise InputError(
+                f"'{setting}' is not KEY=VALUE", file="--set", remedy='Write steady.band="0.1 K".'
+            )
+        try:
+            changes[path] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            changes[path] = text or None
+    return changes
+
+
+def overridden(document: Document, changes: Changes) -> Document:
+    twins: Changes = {
+        ("conditions", TWINS[path[-1]]): None
+        for path in changes
+        if path[:-1] == ("conditions",) and path[-1] in TWINS
+    }
+    keys = (*document.overridden, *map(".".join, changes))
+    return replace(document.edited(twins | changes), overridden=keys)
+
+
+def _is_protocol_key(path: tuple[str, ...]) -> bool:
+    tables = [*Protocol.model_fields, *Rig.model_fields]
+    if path[0] not in tables:
+        raise InputError(
+            "unknown key", file="--set", place=path[0], remedy=suggest(path[0], tables)
+        )
+    if path[0] == "chf":
+        return path[-1] in Convention.model_fields
+    return path[0] in Protocol.model_fields
+
+
+def _lowered(document: Document, changes: Changes) -> Document:
+    """Apply `--set` to a rig, whose file alone may loosen what protects the hardware."""
+    if not changes:
+        return document
+    changed = overridden(document, changes)
+    after = _ceilings(rig_from(changed))
+    for place, ceiling in _ceilings(rig_from(document)).items():
+        if after.get(place, float("inf")) > ceiling:
+            raise InputError(
+                "is a ceiling of the rig, which can only be lowered here",
+                file="--set",
+                place=place,
+                remedy="Raise it in the rig file, if the hardware can take it.",
+            )
+    return changed
+
+
+def _ceilings(rig: Rig) -> dict[str, float]:
+    found = {f"channels.{name}.limit": channel.limit for name, channel in rig.channels.items()}
+    found |= {f"channels.{name}.role": 0.0 for name in rig.named("wall")}
+    found |= {f"heater.{key}": getattr(rig.heater, key) for key in ("max_voltage", "max_current")}
+    return {place: value for place, value in found.items() if value is not None}
+
+
+def _calibrated_keys(
+    calibration: Document, rig: Mapping[str, Any]
+) -> Iterator[tuple[tuple[str, ...], Any]]:
+    """The rig's keys that a calibration file sets. Its table `fit` only records their origin."""
+
+    def tables(value: Any, allowed: Iterable[str], *path: str) -> Iterator[tuple[str, Any]]:
+        if not isinstance(value, dict):
+            raise calibration.blame([InputError("should be a table", place=".".join(path))])
+        for key in value.keys() - set(allowed):
+            place = ".".join((*path, key))
+            raise calibration.blame(
+                [InputError("is not to be calibrated", place=place, remedy=suggest(key, allowed))]
+            )
+        yield from value.items()
+
+    data = dict(tables(calibration.data(), ("format", "fit", *_CALIBRATED)))
+    for name, keys in tables(data.get("channels", {}), rig.get("channels", {}), "channels"):
+        for key, value in tables(keys, _CALIBRATED["channels"], "channels", name):
+            yield ("channels", name, key), value
+    for name, keys in tables(data.get("section", {}), _CALIBRATED["section"], "section"):
+        for key, value in tables(keys, keys if isinstance(keys, dict) else (), "section", name):
+            yield ("section", name, key), value
+
+
+def _misfits(experiment: Experiment) -> Iterator[InputError]:
+    rig, protocol = experiment.rig, experiment.protocol
+    for key in CEILINGS:
+        asked, ceiling = getattr(experiment.limits, key), getattr(rig.limits, key)
+        if ceiling is not None and asked > ceiling * (1 + 1e-9):
+            kind = kind_of_key(Limits, key) or units.RATIO
+            yield InputError(
+                f"{units.show(asked, kind)} is above the rig's ceiling of "
+                f"{units.show(ceiling, kind)}",
+                place=f"limits.{key}",
+                remedy="Lower it; only the rig file can raise a ceiling.",
+            )
+    temperatures = [name for name, one in rig.channels.items() if one.kind == units.TEMPERATURE]
+    for name in protocol.steady.watch:
+        if name not in temperatures:
+            yield InputError(
+                f"the rig has no temperature '{name}'",
+                place="steady.watch",
+                remedy=suggest(name, temperatures),
+            )
+    first = experiment.curves[0]
+    for key in ("mass_flux", "outlet_pressure", "inlet_temperature"):
+        if not getattr(first, key) and not getattr(first, TWINS.get(key, key)):
+            yield InputError(
+                "is in neither the protocol nor the rig",
+                place=f"conditions.{key}",
+                remedy="Add it.",
+            )

@@ -1,0 +1,118 @@
+"""A protocol file: what to do with a rig."""
+
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from labctl import units
+from labctl.config.fields import (
+    FORMAT,
+    Delay,
+    Duration,
+    HeatFlux,
+    Kelvins,
+    MassFlux,
+    Pressure,
+    Rate,
+    Table,
+    Temperature,
+    Unit,
+)
+from labctl.config.rules import TWINS, Conditions, Limits
+from labctl.errors import InputError
+
+Level = Annotated[float, Field(ge=0), Unit(units.HEAT_FLUX)]
+Margin = Annotated[float, Field(gt=0, lt=1), Unit(units.RATIO)]
+
+
+class Ramp(Table):
+    """Steps of electrical power over the footprint."""
+
+    start: HeatFlux = Field(1e5, description="The first step")
+    step: HeatFlux = Field(2e5, description="The step far from CHF and the limits")
+    min_step: HeatFlux = Field(4e4, description="The step near them: the resolution of CHF")
+    end: HeatFlux | None = Field(None, description="The last step, if the ramp gets there")
+    values: tuple[Level, ...] = Field((), description="Exactly these steps, instead")
+    adaptive: bool = Field(True, description="Shrink the step as CHF or a limit nears")
+    descend: bool = Field(False, description="Then go down through the same steps")
+
+    @model_validator(mode="after")
+    def _rises(self) -> Self:
+        if self.end and self.end < self.start:
+            raise InputError("end is below start", remedy="Raise ramp.end or lower ramp.start.")
+        if any(later <= earlier for earlier, later in pairwise(self.values)):
+            raise InputError("values must rise", remedy="For the way down, set descend = true.")
+        return self
+
+
+class Steady(Table):
+    criterion: Literal["moving-average", "std-dev"] = Field("moving-average", description="Rule")
+    band: Kelvins = Field(0.05, description="The spread or standard deviation that is steady")
+    average: Duration = Field(5.0, description="Moving average: length of the mean")
+    window: Duration = Field(120.0, description="Moving average: time within the band")
+    samples: int = Field(60, ge=3, description="Standard deviation: number of samples")
+    drift: Rate | None = Field(None, description="Standard deviation: fastest drift")
+    drift_window: Duration = Field(20.0, description="Standard deviation: time to judge drift over")
+    timeout: Duration = Field(1800.0, description="Longest wait for one point")
+    on_timeout: Literal["record", "stop"] = Field("record", description="After that wait")
+    watch: tuple[str, ...] = Field((), description="Channels to watch; the wall sensors if empty")
+
+
+class Tolerance(Table):
+    """A point counts only while the conditions are this near their set points."""
+
+    mass_flux: Margin = Field(0.01, description="Share of the mass flux")
+    inlet_temperature: Kelvins = Field(0.3, description="Inlet temperature or subcooling")
+    outlet_pressure: Margin = Field(0.01, description="Share of the outlet pressure")
+    timeout: Duration = Field(1800.0, description="Longest wait for flow before heating")
+
+
+class Convention(Table):
+    convention: Literal["last-stable", "mean", "slope"] = Field(
+        "last-stable", description="Which value of the bracket is reported as CHF"
+    )
+
+
+class Campaign(Table):
+    """One curve for each combination of the lists, mass flux changing fastest."""
+
+    outlet_pressure: tuple[Pressure, ...] = ()
+    saturation_temperature: tuple[Temperature, ...] = ()
+    inlet_temperature: tuple[Temperature, ...] = ()
+    subcooling: tuple[Kelvins, ...] = ()
+    mass_flux: tuple[MassFlux, ...] = ()
+    repeats: int = Field(1, ge=1, le=1000, description="Curves at each condition")
+    recover: bool = Field(False, description="After CHF or a limit, cool, rewet and go on")
+
+    @property
+    def matrix(self) -> dict[str, tuple[float, ...]]:
+        return {key: values for key, values in self if key in Conditions.model_fields and values}
+
+    @model_validator(mode="after")
+    def _says_each_once(self) -> Self:
+        for key in self.matrix:
+            if TWINS.get(key) in self.matrix:
+                raise InputError(f"both {key} and {TWINS[key]} are listed", remedy="Keep one.")
+        return self
+
+
+class Cooldown(Table):
+    margin: Kelvins = Field(5.0, description="Cold means the wall this near the inlet temperature")
+    minimum: Delay = Field(3.0, description="Shortest recorded cool-down")
+    timeout: Duration = Field(600.0, description="Longest recorded cool-down")
+
+
+class Protocol(Table):
+    format: int = FORMAT
+    name: str = ""
+    description: str = ""
+    mode: Literal["ramp", "manual"] = "ramp"
+    conditions: Conditions = Field(default_factory=Conditions.model_construct)
+    tolerance: Tolerance = Field(default_factory=Tolerance.model_construct)
+    ramp: Ramp = Field(default_factory=Ramp.model_construct)
+    steady: Steady = Field(default_factory=Steady.model_construct)
+    limits: Limits = Field(default_factory=Limits.model_construct)
+    chf: Convention = Field(default_factory=Convention.model_construct)
+    campaign: Campaign = Field(default_factory=Campaign.model_construct)
+    cooldown: Cooldown = Field(default_factory=Cooldown.model_construct)

@@ -1,0 +1,187 @@
+"""A rig file: the hardware, and the ceilings that protect it."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import ConfigDict, Field
+
+from labctl import units
+from labctl.config.fields import (
+    FORMAT,
+    Coefficient,
+    Current,
+    Delay,
+    Duration,
+    Frequency,
+    HeatCapacity,
+    HeatFlux,
+    Pressure,
+    Resistance,
+    Share,
+    Table,
+    Unit,
+    Voltage,
+)
+from labctl.config.rules import Conditions, Limits
+from labctl.config.section import Section
+from labctl.config.wiring import Channel, Loops, Output
+from labctl.errors import InputError, suggest
+
+
+class Connection(Table):
+    """An instrument: its driver's name, and whatever options that driver takes."""
+
+    model_config = ConfigDict(extra="allow")
+
+    driver: str
+
+
+class Heater(Table):
+    """The heater on the test section, and how quickly its temperature can move."""
+
+    supply: str
+    resistance: Resistance
+    """At 20 °C."""
+    temperature_coefficient: float = 0.0
+    """Of the resistance, per kelvin."""
+    resistance_tolerance: Share = 0.25
+    max_voltage: Voltage | None = None
+    max_current: Current | None = None
+    heat_capacity: HeatCapacity
+    """A step of power ΔP warms the wall sensors no faster than ΔP over this."""
+    time_constant: Duration
+    """Of the wall sensors' approach to a new steady state."""
+    latency: Delay = 0.1
+    """From the off command to no power."""
+    soak: Delay = 0.0
+    """After the cut, stored heat goes on raising the wall for this long at its last rate."""
+
+
+class Crisis(Table):
+    """How this rig recognises CHF."""
+
+    slope: Coefficient = 1e4
+    baseline: HeatFlux = 4e4
+    oscillation: Pressure | None = None
+    """The swing in pressure from which growing oscillation counts as premature CHF."""
+
+
+class Acquisition(Table):
+    record: Frequency = 10.0
+    """Rows a second in the run file. A row is the mean of the readings in its interval."""
+    block: Annotated[float, Field(ge=0.005, le=0.1), Unit(units.TIME)] = 0.05
+    """How often hardware-timed readings reach the guards."""
+
+
+class Safety(Table):
+    watchdog: Annotated[float, Field(ge=0.3, le=100), Unit(units.TIME)] = 1.0
+    """The timeout of the watchdog behind the permit line."""
+    supply_watchdog: Duration | None = None
+    accept_no_hardware_protection: bool = False
+    notify: tuple[str, ...] = ()
+    """A program and its arguments, started at a trip and at the end of a run."""
+
+
+class Rig(Table):
+    format: int = FORMAT
+    name: str
+    description: str = ""
+    fluid: str
+    fluid_table: Path | None = None
+    calibrations: tuple[str, ...] = ()
+    section: Section
+    heater: Heater
+    conditions: Conditions = Field(default_factory=Conditions.model_construct)
+    limits: Limits
+    chf: Crisis = Field(default_factory=Crisis)
+    acquisition: Acquisition = Field(default_factory=Acquisition)
+    safety: Safety = Field(default_factory=Safety)
+    instruments: dict[str, Connection]
+    channels: dict[str, Channel]
+    outputs: dict[str, Output] = {}
+    loops: Loops = Field(default_factory=Loops)
+    simulation: dict[str, Any] = {}
+    """The simulated plant's own parameters. The controller never reads them."""
+
+    def named(self, *roles: str) -> list[str]:
+        """The channels that have one of `roles`, in the file's order."""
+        return [name for name, channel in self.channels.items() if channel.role in roles]
+
+    def driven(self, *roles: str) -> list[str]:
+        """The outputs that have one of `roles`."""
+        return [name for name, output in self.outputs.items() if output.role in roles]
+
+    def last_walls(self) -> list[str]:
+        """The wall sensors nearest the end of the heated zone."""
+        places = {name: self.channels[name].position or 0.0 for name in self.named("wall")}
+        return [name for name, place in places.items() if place > max(places.values()) - 1e-6]
+
+    def mistakes(self) -> Iterator[InputError]:
+        """What is wrong between tables that are each right."""
+        yield from self._references()
+        yield from self._channel_mistakes()
+        if self.limits.power is None:
+            yield InputError(
+                "is missing", place="limits.power", remedy="Give the heater's ceiling."
+            )
+        if len({loop.output for _, loop in self.loops if loop}) < sum(
+            bool(loop) for _, loop in self.loops
+        ):
+            yield InputError("two loops drive one output", place="loops")
+        if self.driven("preheater") and not self.named("preheater"):
+            yield InputError(
+                "the pre-heater has no temperature guard",
+                place=f"outputs.{self.driven('preheater')[0]}",
+                remedy='Add a channel with role = "preheater" and a limit.',
+            )
+
+    def _references(self) -> Iterator[InputError]:
+        analog = [name for name, output in self.outputs.items() if not output.digital]
+        links: list[tuple[str, str | None, list[str]]] = [
+            ("heater.supply", self.heater.supply, list(self.instruments))
+        ]
+        for name, channel in self.channels.items():
+            links += [
+                (f"channels.{name}.instrument", channel.instrument, list(self.instruments)),
+                (f"channels.{name}.junction", channel.junction, self.named("cold_junction")),
+            ]
+        for name, output in self.outputs.items():
+            links += [(f"outputs.{name}.instrument", output.instrument, list(self.instruments))]
+        links += [
+            (f"loops.{name}.output", loop.output, analog) for name, loop in self.loops if loop
+        ]
+        for place, target, known in links:
+            if target is not None and target not in known:
+                yield InputError(
+                    f"'{target}' is not defined", place=place, remedy=suggest(target, known)
+                )
+
+    def _channel_mistakes(self) -> Iterator[InputError]:
+        names = {"t", "rowid", "oid", "_rowid_"}
+        inputs: dict[tuple[str, str], str] = {}
+        for name, channel in self.channels.items():
+            place = f"channels.{name}"
+            if name.casefold() in names or not re.fullmatch(r"[^\x00-\x1f]+", name):
+                yield InputError(
+                    "this name cannot be a column of the run file",
+                    place=place,
+                    remedy="Use a name that is not 't' and differs from the others beyond case.",
+                )
+            names.add(name.casefold())
+            other = inputs.setdefault((channel.instrument, channel.input), name)
+            if other != name:
+                yield InputError(f"reads the same input as {other}", place=f"{place}.input")
+        needs = {
+            role: bool(self.named(role)) for role in ("wall", "mass_flow", "inlet_temperature")
+        } | {
+            "outlet_pressure (or inlet_pressure)": self.named("outlet_pressure", "inlet_pressure"),
+            "power (or voltage and current)": self.named("power")
+            or (self.named("voltage") and self.named("current")),
+            "ambient_temperature, which the heat loss needs": self.named("ambient_temperature")
+            or not any(self.section.heat_loss.coefficients[2:]),
+        }
+        for role, present in needs.items():
+            if not present:
+                yield InputError(f"no channel has the role {role}", place="channels")

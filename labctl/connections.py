@@ -1,0 +1,97 @@
+"""Build a rig's instruments from its file, without opening any."""
+
+import time
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from labctl import plugins
+from labctl.config.document import Document
+from labctl.config.rig import Connection, Rig
+from labctl.config.wiring import Channel, Output
+from labctl.errors import InputError, InputErrors
+from labctl.instruments import Instrument, Setup, Supply
+
+
+def build(
+    document: Document, rig: Rig, clock: Callable[[], float] = time.monotonic
+) -> dict[str, Instrument]:
+    """Every instrument with its real driver, or all the mistakes in their tables."""
+    instruments, errors = {}, list[InputError]()
+    for name, connection in rig.instruments.items():
+        try:
+            instruments[name] = _build_one(
+                document, name, connection, rig.channels, rig.outputs, clock, rig.acquisition.block
+            )
+        except InputError as error:
+            errors += getattr(error, "errors", [error])
+    supply = instruments.get(rig.heater.supply)
+    if supply and not isinstance(supply, Supply):
+        errors += document.blame([InputError("is not a supply", place="heater.supply")]).errors
+    if errors:
+        raise InputErrors(errors)
+    return instruments
+
+
+def build_switches(document: Document) -> dict[str, Instrument]:
+    """Only what it takes to switch off. A mistake elsewhere in the file is no obstacle."""
+    data = document.data()
+    outputs = {
+        name: document.validate(Output, "outputs", name)
+        for name, table in _tables(data, "outputs").items()
+        if table.get("role") in ("permit", "preheater")
+    }
+    supply = _tables({"": data}, "").get("heater", {}).get("supply")
+    if not isinstance(supply, str):
+        raise document.blame([InputError("is missing", place="heater.supply", remedy="Add it.")])
+    return {
+        name: _build_one(
+            document, name, document.validate(Connection, "instruments", name), {}, outputs
+        )
+        for name in dict.fromkeys([supply, *(output.instrument for output in outputs.values())])
+    }
+
+
+def require_addresses(document: Document, instruments: Mapping[str, Instrument]) -> None:
+    """Refuse a rig, such as a shipped one, that does not say where its instruments are."""
+    if missing := [name for name, one in instruments.items() if not one.setup.options.address]:
+        raise InputError(
+            f"has no address for {', '.join(missing)}",
+            file=document.origin,
+            place=f"instruments.{missing[0]}.address",
+            remedy="Use --simulate, or copy the rig with `labctl init DIR` and add addresses.",
+        )
+
+
+def _tables(data: Mapping[str, Any], key: str) -> dict[str, dict[str, Any]]:
+    tables = data.get(key)
+    items = tables.items() if isinstance(tables, dict) else ()
+    return {name: table for name, table in items if isinstance(table, dict)}
+
+
+def _build_one(
+    document: Document,
+    name: str,
+    connection: Connection,
+    channels: Mapping[str, Channel],
+    outputs: Mapping[str, Output],
+    clock: Callable[[], float] = time.monotonic,
+    block: float = Setup.block,
+) -> Instrument:
+    try:
+        driver: type[Instrument] = plugins.load("drivers", connection.driver)
+    except InputError as error:
+        place = f"instruments.{name}.driver"
+        raise document.blame([InputError(error.cause, place=place, remedy=error.remedy)]) from None
+    instrument = driver(
+        Setup(
+            name,
+            document.validate(driver.Options, "instruments", name, data=connection.model_extra),
+            clock,
+            {key: channel for key, channel in channels.items() if channel.instrument == name},
+            {key: output for key, output in outputs.items() if output.instrument == name},
+            block,
+        )
+    )
+    if mistakes := list(instrument.mistakes()):
+        raise document.blame(mistakes)
+    return instrument

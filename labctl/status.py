@@ -1,0 +1,93 @@
+"""What a live run tells the terminal and the window, and what they may ask of it."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from labctl.records import StopReason
+
+State = Literal["preflight", "conditioning", "settling", "paused", "manual", "cooling", "finished"]
+
+Action = Literal[
+    "stop",  # the emergency stop: cut now, and end the run
+    "pause",
+    "resume",
+    "record",  # a point now, flagged unless it is steady
+    "skip",  # on to the next step without a point
+    "note",  # text=, pattern=, point= (the latest if left out)
+    "set_power",  # value= in W, in manual mode
+    "set_conditions",  # keys of `Conditions` in SI, in manual mode
+    "fault",  # name=, in a simulation
+    "speed",  # value= (0 for full speed), in a simulation
+]
+
+
+@dataclass(frozen=True)
+class Margin:
+    """One guard's view."""
+
+    name: str
+    armed: bool
+    used: float | None
+    """How far towards a trip, from 0 to 1."""
+    text: str
+    """The value against its limit, in words."""
+
+
+@dataclass(frozen=True)
+class Settling:
+    spread: float | None
+    band: float
+    channel: str
+    """The one that holds the point up."""
+    filled: float
+    """The share of the window that has data."""
+    wait: float | None
+    """Seconds until steady, if they can be told."""
+
+
+@dataclass(frozen=True)
+class Status:
+    state: State
+    t: float
+    simulated: bool
+    manual: bool = False
+    curve: int = 1
+    curves: int = 1
+    step: int = 0
+    points: int = 0
+    setpoint: float = 0.0
+    """Electrical power in W."""
+    max_power: float = 0.0
+    heater_on: bool = False
+    values: dict[str, float | None] = field(default_factory=dict)
+    """Each channel's latest valid value in SI; None where that is stale."""
+    live: dict[str, float | None] = field(default_factory=dict)
+    """The present readings, reduced: the keys of `RESULTS`."""
+    stations: list[dict[str, float | None]] = field(default_factory=list)
+    conditions: dict[str, float] = field(default_factory=dict)
+    outputs: dict[str, float] = field(default_factory=dict)
+    """Each output's share of its range."""
+    margins: list[Margin] = field(default_factory=list)
+    settling: Settling | None = None
+    prompt: str = ""
+    """What the run waits for the operator or the loop to do."""
+    remaining: float | None = None
+    """An estimate, in seconds of rig time."""
+    stop_reason: StopReason | None = None
+    detail: str = ""
+    off_confirmed: bool | None = None
+
+
+ADVICE: dict[StopReason, str] = {
+    "chf_slope": "CHF was reached as planned. Let the wall cool and rewet before heating again.",
+    "chf_excursion": "The wall ran away at CHF. Let it cool and rewet, and check that the heater's "
+    "resistance is unchanged before heating again.",
+    "chf_premature": "The flow became unstable before true CHF. Raise the mass flux or the "
+    "subcooling, or throttle the inlet, and repeat the curve.",
+    "temperature_limit": "The temperature limit came before CHF, so none is reported.",
+    "heat_flux_limit": "The ceiling on heat flux came before CHF, so none is reported.",
+    "fault": "Mend the cause, run `labctl check`, and continue with `labctl run --resume`.",
+    "operator": "Stopped on request. `labctl run --resume` continues from the last point.",
+    "completed": "Every step was done.",
+}
+NOT_OFF = "OFF WAS NOT CONFIRMED. THE HEATER MAY STILL BE ON. Switch the supply off by hand, now."
