@@ -74,6 +74,9 @@ class Instrument(ABC):
         """What this driver cannot do with its channels and outputs, found without I/O."""
         return iter(())
 
+    def preload(self) -> None:  # noqa: B027, as not every driver has a library that is slow to load
+        """Import the driver's libraries now, so that a later `open` is quick. Does no I/O."""
+
     @abstractmethod
     def open(self) -> str:
         """Connect and return the identity. Changes no output, and needs no `close` if it fails."""
