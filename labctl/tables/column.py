@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labctl.tables import cells
-from labctl.tables.headers import clean_unit, fold, split_header
+from labctl.tables.headers import clean_unit, fold, is_plain_unit, split_header
 
 TEXT = np.dtypes.StringDType()
+_WITH_UNIT = re.compile(r"[-+]?[\d.,]*\d\s*([^\d\s.,].{0,12})")
 _BENCHLINK = re.compile(r"(\d+)\s*<(.*)>")
 
 
@@ -22,13 +23,31 @@ class Column:
     name: str
     unit: str | None
     cells: NDArray[Any]
+    # The header's own unit, where a row of units states another.
+    rival_unit: str | None = None
 
     @classmethod
     def headed(cls, header: str, content: NDArray[Any], unit: str = "") -> "Column":
         """`unit` comes from a row of units or a file's metadata, and outranks the header's."""
         header = header.replace("\n", " ")
         name, own_unit = split_header(header)
-        return cls(header, name, clean_unit(unit) or own_unit, content)
+        stated = clean_unit(unit)
+        if stated in (None, "-", "–", own_unit):
+            column = cls(header, name, own_unit or stated, content)
+        else:
+            column = cls(header, name, stated, content, own_unit)
+        column._take_unit_from_cells()
+        return column
+
+    def _take_unit_from_cells(self) -> None:
+        """Where every cell is written like `0.5 mm`, in one unit that the header agrees with."""
+        match = _WITH_UNIT.fullmatch(next(iter(self.sample(1)), ""))
+        if not match or not is_plain_unit(match[1]) or self.unit not in (None, match[1]):
+            return
+        bare = [cell.removesuffix(match[1]).rstrip() for cell in self.cells.tolist()]
+        written = np.strings.endswith(self.cells, match[1]) | (self.cells == "")
+        if written.all() and not any(map(cells.is_words, bare)):
+            self.unit, self.cells = match[1], np.array(bare, dtype=TEXT)
 
     @property
     def is_text(self) -> bool:

@@ -1,78 +1,19 @@
 """Delimited text: its encoding, its delimiter and its rows."""
 
 import csv
-import io
 import re
 from collections.abc import Iterable, Iterator
-from itertools import islice
 
 from labctl.errors import InputError
 from labctl.tables import cells
+from labctl.tables.decoding import Text
 from labctl.tables.grid import read_grid
-from labctl.tables.options import HEAD_ROWS, MAX_LINE, Progress, ReadOptions
+from labctl.tables.options import Progress, ReadOptions
 from labctl.tables.source import Row, Source, trimmed
-from labctl.text import encoding_of
 
 # In order of precedence: a comma is often a decimal mark, and a space part of a date.
 _DELIMITERS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 _NO_DELIMITER = "\x1f"
-# A legacy code page gives itself away by how it writes degrees Celsius.
-_DEGREES = {
-    "cp932": rb"\x81\x8e|\x81\x8bC|\xdfC\b",
-    "gbk": rb"\xa1\xe6",
-    "cp850": rb"\xf8C\b",
-    "mac-roman": rb"\xa1C\b",
-}
-
-
-class Text:
-    """A file's lines, decoded as they are asked for."""
-
-    def __init__(self, data: bytes, encoding: str | None) -> None:
-        # Loggers that lose power leave a tail of zeros; DOS programs end with Ctrl-Z.
-        self.encoding = encoding or _encoding(data)
-        wide = "16" in self.encoding or "32" in self.encoding.replace("932", "")
-        self._data = data if wide else data.rstrip(b"\0\x1a")
-        try:
-            self.head = list(islice(self.lines(), HEAD_ROWS))
-            tail = self._data[-4:].replace(b"\0", b"")
-        except (LookupError, UnicodeError):
-            raise InputError(
-                f"it cannot be read as '{encoding}'",
-                remedy="Give an --encoding such as utf-8, utf-16, cp1252 or cp932.",
-            ) from None
-        self.may_be_cut = not tail.endswith((b"\n", b"\r"))
-        self.notes = []
-        if not encoding and not self.encoding.startswith("utf"):
-            self.notes.append(
-                f"the text is not Unicode, and was read as {self.encoding} (--encoding changes that)"
-            )
-        if any(re.search(r"[\x00-\x08]", line) for line in self.head[:20]):
-            raise InputError(
-                "it is not text, nor an xlsx or tdms file",
-                remedy="Export it as CSV; if it is text, give its --encoding.",
-            )
-
-    def lines(self, progress: Progress | None = None) -> Iterator[str]:
-        raw = io.BytesIO(self._data)
-        stream = io.TextIOWrapper(raw, self.encoding, errors="replace")
-        for number, line in enumerate(iter(lambda: stream.readline(MAX_LINE), ""), 1):
-            if len(line) >= MAX_LINE:
-                raise InputError(
-                    f"the line is longer than {MAX_LINE:,} characters",
-                    place=f"line {number}",
-                    remedy="Check that this is a table.",
-                )
-            if progress and number % 2000 == 0:
-                progress(raw.tell() / len(self._data))
-            yield line.lstrip("\ufeff") if number == 1 else line
-
-
-def _encoding(data: bytes) -> str:
-    encoding = encoding_of(data)
-    if encoding == "cp1252" and b"\xb0C" not in (head := data[:100_000]):
-        return next((name for name, sign in _DEGREES.items() if re.search(sign, head)), encoding)
-    return encoding
 
 
 def read_delimited(text: Text, options: ReadOptions, progress: Progress | None) -> Source:

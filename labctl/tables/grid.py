@@ -45,7 +45,7 @@ def read_grid(
     may_be_cut: bool = False,
     word: str = "line",
 ) -> Source:
-    head = list(islice(rows, HEAD_ROWS))
+    head = list(islice(rows, HEAD_ROWS + min(max(options.header_line or 0, 0), 100_000)))
     if not head:
         raise InputError("there is nothing in it", remedy="Check that this is the file you meant.")
     check_size(0, max(len(row) for _, row in head))

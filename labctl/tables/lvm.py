@@ -11,7 +11,7 @@ from labctl.arrays import Floats
 from labctl.errors import InputError
 from labctl.tables import cells
 from labctl.tables.column import Column
-from labctl.tables.delimited import Text
+from labctl.tables.decoding import Text
 from labctl.tables.grid import Skipped, without_cut_end
 from labctl.tables.options import Progress
 from labctl.tables.source import Row, Source, gather, trimmed
@@ -112,7 +112,7 @@ def _settle_time(source: Source, segments: list[_Segment], timed: bool) -> None:
             source.seconds = _stated_times(source, segments)
         if len(set(filter(None, segments[0].keys.get("Delta_X", [])))) > 1:
             source.notes.append(
-                "the channels differ in Delta_X; the first one's was used (--rate sets another)"
+                "the channels differ in Delta_X; the first was used (--rate sets another)"
             )
     for axis in axes[1:]:
         if (axis.cells == axes[0].cells).all():
@@ -120,7 +120,7 @@ def _settle_time(source: Source, segments: list[_Segment], timed: bool) -> None:
         else:
             position = source.columns.index(axis) + 1
             source.notes.append(
-                f"the channel after column {position} has its own times: use --time '#{position}' for it"
+                f"the next channel after '#{position}' has its own times: give --time '#{position}'"
             )
     if not source.columns:
         raise InputError("there are no channels", remedy="Check that this is the file you meant.")

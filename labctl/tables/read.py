@@ -4,7 +4,8 @@ from pathlib import Path
 
 from labctl.errors import InputError
 from labctl.tables import lvm
-from labctl.tables.delimited import Text, read_delimited
+from labctl.tables.decoding import Text
+from labctl.tables.delimited import read_delimited
 from labctl.tables.options import MAX_BYTES, Progress, ReadOptions
 from labctl.tables.source import Source
 from labctl.tables.table import Table

@@ -201,7 +201,7 @@ def _zone(name: str) -> tzinfo:
 
 
 def _zone_offsets(local: Floats, zone: tzinfo) -> Floats:
-    """Each row's offset from UTC. In the repeated hour, the second pass starts as time runs back."""
+    """Each row's offset from UTC. A repeated hour's second pass starts as time runs back."""
     offsets = np.empty(len(local))
     latest, fold = -np.inf, 0
     for row, seconds in enumerate(local.tolist()):

@@ -32,7 +32,8 @@ class Table:
         self._numbers: dict[Column, Numbers] = {}
         self._mapped = {fold(name): self._in_file(to) for name, to in options.columns.items()}
         for name, unit in options.units.items():
-            self.column(name).unit = clean_unit(unit) or "-"
+            column = self.column(name)
+            column.unit, column.rival_unit = clean_unit(unit) or "-", None
         for name, value in options.where.items():
             self._keep(self._rows_where(name, value))
         if options.part is not None:
@@ -78,6 +79,7 @@ class Table:
         if column.unit is None and kind != units.RATIO:
             raise InputError(f"column '{column.header}' has no unit", file=self.path, remedy=remedy)
         try:
+            _check_rival(column, kind)
             return units.to_si(numbers, column.unit or "", kind)
         except InputError as error:
             place = f"column '{column.header}'"
@@ -214,3 +216,11 @@ class Table:
             self._source.start = None
         self._numbers.clear()
         self.__dict__.pop("_times", None)
+
+
+def _check_rival(column: Column, kind: units.Kind) -> None:
+    unit, rival = column.unit or "", column.rival_unit
+    if rival is None or units.kind_of(rival) is None:
+        return
+    if units.conversion(rival, kind) != units.conversion(unit, kind):
+        raise InputError(f"the header says '{rival}' and the row of units says '{unit}'")

@@ -1,0 +1,71 @@
+"""A text file's bytes as lines, in whatever encoding it was saved."""
+
+import codecs
+import io
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+from labctl.errors import InputError
+from labctl.tables.options import HEAD_ROWS, MAX_LINE, Progress
+from labctl.text import encoding_of
+
+# A legacy code page gives itself away by how it writes degrees Celsius.
+_DEGREES = {
+    "cp1252": rb"(?<!\xc2)\xb0 ?C",
+    "utf-8": rb"\xc2\xb0|\xe2\x84\x83",
+    "cp932": rb"\x81\x8e|\x81\x8bC|\xdfC\b",
+    "gbk": rb"\xa1\xe6|\xa1\xe3C",
+    "cp949": rb"\xa1\xc9|\xa1\xc6C",
+    "cp850": rb"\xf8C\b",
+    "mac-roman": rb"\xa1C\b",
+}
+
+
+class Text:
+    """A file's lines, decoded as they are asked for."""
+
+    def __init__(self, data: bytes, encoding: str | None) -> None:
+        self.notes: list[str] = []
+        self.encoding = encoding or self._guess(data)
+        try:
+            wide = codecs.lookup(self.encoding).name.startswith(("utf-16", "utf-32"))
+            # Loggers that lose power leave a tail of zeros; DOS programs end with Ctrl-Z.
+            self._data = data if wide else data.rstrip(b"\0\x1a")
+            self.head = list(islice(self.lines(), HEAD_ROWS))
+        except (LookupError, UnicodeError):
+            raise InputError(
+                f"it cannot be read as '{self.encoding}'",
+                remedy="Give an --encoding such as utf-8, utf-16, cp1252 or cp932.",
+            ) from None
+        self.may_be_cut = not self._data[-4:].rstrip(b"\0").endswith((b"\n", b"\r"))
+        start = "".join(self.head[:20])
+        if len(re.findall(r"[\x00-\x08]", start)) > len(start) / 50:
+            raise InputError(
+                "it is not text, nor an xlsx or tdms file",
+                remedy="Export it as CSV; if it is text, give its --encoding.",
+            )
+
+    def lines(self, progress: Progress | None = None) -> Iterator[str]:
+        raw = io.BytesIO(self._data)
+        stream = io.TextIOWrapper(raw, self.encoding, errors="replace")
+        for number, line in enumerate(iter(lambda: stream.readline(MAX_LINE), ""), 1):
+            if len(line) >= MAX_LINE:
+                raise InputError(
+                    f"the line is longer than {MAX_LINE:,} characters",
+                    place=f"line {number}",
+                    remedy="Check that this is a table.",
+                )
+            if progress and number % 2000 == 0:
+                progress(raw.tell() / len(self._data))
+            yield line.lstrip("\ufeff") if number == 1 else line
+
+    def _guess(self, data: bytes) -> str:
+        encoding = encoding_of(data.rstrip(b"\0"))
+        if encoding == "cp1252":
+            signs = (name for name, sign in _DEGREES.items() if re.search(sign, data[:100_000]))
+            encoding = next(signs, encoding)
+            self.notes.append(
+                f"the text is not Unicode, and was read as {encoding} (--encoding sets another)"
+            )
+        return encoding
