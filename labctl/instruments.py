@@ -154,8 +154,6 @@ class Supply(Instrument):
 
     def write(self, output: str, level: float) -> None:
         self.apply(level, self.max_current)
-        if level > 0 and not self.status().on:
-            self.switch_on()
 
     def mistakes(self) -> Iterator[InputError]:
         inputs = ("voltage", "current", "power")

@@ -1,0 +1,1 @@
+"""The rules that cut the heater. None does I/O, calls for a property or has a clock."""

@@ -1,0 +1,67 @@
+"""Mauro's criterion for CHF: the boiling curve's slope falls to a threshold."""
+
+import math
+from typing import NamedTuple
+
+from labctl import units
+from protocols.guards.trip import Trip
+
+
+class Mark(NamedTuple):
+    """A recorded point, as the slope rule and the stepping need it."""
+
+    heat_flux: float
+    wall: float
+    scatter: float = 0.0
+
+
+class SlopeGuard:
+    """Compares the present wall temperature with the latest point at least `baseline` lower."""
+
+    WELL_ABOVE = 2.0
+    SMOOTHING = 0.2  # s
+
+    def __init__(self, threshold: float, baseline: float) -> None:
+        self.threshold, self.baseline = threshold, baseline
+        self.marks: list[Mark] = []
+        self.armed = False
+        self.used = 0.0
+        """The present rise as a share of the rise that trips."""
+        self._t = self._wall = math.nan
+
+    def record(self, mark: Mark, *, boiling: bool = False) -> None:
+        """`boiling`: whether other readings show that it boils."""
+        if base := self.base(mark.heat_flux):
+            allowed = (mark.heat_flux - base.heat_flux) / self.threshold
+            scatter = max(mark.scatter, base.scatter)
+            self.armed |= mark.wall - base.wall + scatter < allowed / self.WELL_ABOVE
+        self.armed |= boiling
+        self.marks.append(mark)
+
+    def base(self, heat_flux: float) -> Mark | None:
+        highest = heat_flux - self.baseline * (1 - 1e-9)
+        for mark in reversed(self.marks):
+            if mark.heat_flux <= highest:
+                return mark
+        return None
+
+    def see(self, t: float, heat_flux: float, wall: float) -> Trip | None:
+        if math.isnan(wall + heat_flux):
+            return None
+        elapsed = t - self._t
+        if elapsed < 5 * self.SMOOTHING:
+            wall = self._wall + (wall - self._wall) * elapsed / (elapsed + self.SMOOTHING)
+        self._t, self._wall = t, wall
+        base = self.base(heat_flux) if self.armed else None
+        if base is None:
+            self.used = 0.0
+            return None
+        step, rise = heat_flux - base.heat_flux, wall - base.wall
+        self.used = rise / (step / self.threshold + 3 * base.scatter)
+        if self.used < 1:
+            return None
+        return Trip(
+            "chf_slope",
+            f"the wall rose {rise:.1f} K for {units.show(step, units.HEAT_FLUX)} more: "
+            f"the slope fell to {self.threshold / 1e4:g} W/(cm² K)",
+        )

@@ -1,0 +1,172 @@
+"""The two rules for steady state. They have no clock: time is what the samples say."""
+
+import math
+from collections import deque
+from collections.abc import Iterable, Sequence
+
+from labctl.config import Steady
+from labctl.status import Settling
+
+_ROUNDING = 1e-6  # s, so that 1250 samples at 10 Hz are 125 s
+
+
+class _Extreme:
+    """The largest value in a sliding window, in constant time for each sample."""
+
+    def __init__(self) -> None:
+        self.candidates: deque[tuple[float, float]] = deque()
+
+    def add(self, t: float, value: float, oldest: float) -> float:
+        candidates = self.candidates
+        while candidates and candidates[-1][1] <= value:
+            candidates.pop()
+        candidates.append((t, value))
+        while candidates[0][0] < oldest:
+            candidates.popleft()
+        return candidates[0][1]
+
+
+class MovingAverage:
+    """Steady when the trailing mean has stayed within the band for the whole window."""
+
+    def __init__(self, settings: Steady, start: float) -> None:
+        self._settings, self._start, self._t = settings, start, start
+        self._recent: deque[tuple[float, float]] = deque()
+        self._sum = 0.0
+        self._high, self._low = _Extreme(), _Extreme()
+        self.spread = math.nan
+        self.steady = False
+
+    def add(self, t: float, value: float) -> None:
+        settings, recent = self._settings, self._recent
+        self._t = t
+        recent.append((t, value))
+        self._sum += value
+        while recent[0][0] <= t - settings.average + _ROUNDING and len(recent) > 1:
+            self._sum -= recent.popleft()[1]
+        age = t - self._start + _ROUNDING
+        if age >= settings.average:
+            mean, oldest = self._sum / len(recent), t - settings.window - _ROUNDING
+            self.spread = self._high.add(t, mean, oldest) + self._low.add(t, -mean, oldest)
+            self.steady = age >= settings.average + settings.window and self.spread < settings.band
+
+    @property
+    def filled(self) -> float:
+        return min(1.0, (self._t - self._start) / (self._settings.average + self._settings.window))
+
+    def wait(self) -> float | None:
+        """The least time to steady: until the window is full, and all that is out has left it."""
+        settings = self._settings
+        ready = self._start + settings.average
+        if self._high.candidates:
+            for extreme in (self._high, self._low):
+                now = extreme.candidates[-1][1]
+                out = [t for t, value in extreme.candidates if value - now >= settings.band]
+                ready = max([ready, *out])
+        return max(0.0, ready + settings.window - self._t)
+
+
+class StandardDeviation:
+    """Steady when the last samples scatter no more than the band, and drift slowly enough."""
+
+    def __init__(self, settings: Steady, start: float) -> None:
+        self._settings, self._start, self._t = settings, start, start
+        self._recent: deque[float] = deque()
+        self._origin = math.nan
+        self._sum = self._squares = 0.0
+        self._trend = _Trend(settings.drift_window)
+        self.spread = math.nan
+        self.steady = False
+
+    def add(self, t: float, value: float) -> None:
+        settings, recent = self._settings, self._recent
+        self._t = t
+        if not recent:
+            self._origin = value
+        value -= self._origin  # keeps the sums small, so that their difference stays exact
+        recent.append(value)
+        old = recent.popleft() if len(recent) > settings.samples else 0.0
+        self._sum += value - old
+        self._squares += value * value - old * old
+        count = len(recent)
+        if count > 1:
+            self.spread = math.sqrt(max(0.0, self._squares - self._sum**2 / count) / (count - 1))
+        self.steady = count == settings.samples and self.spread <= settings.band
+        if settings.drift:
+            drift = self._trend.add(t - self._start, value)
+            self.steady &= self.filled >= 1 and abs(drift) <= settings.drift
+
+    @property
+    def filled(self) -> float:
+        settings = self._settings
+        of_drift = (self._t - self._start + _ROUNDING) / settings.drift_window
+        return min(len(self._recent) / settings.samples, of_drift if settings.drift else 1.0)
+
+    def wait(self) -> float | None:
+        if self.steady:
+            return 0.0
+        return (self._t - self._start) * (1 / self.filled - 1) if 0 < self.filled < 1 else None
+
+
+class _Trend:
+    """The least-squares slope over a sliding window."""
+
+    def __init__(self, span: float) -> None:
+        self._span = span
+        self._samples: deque[tuple[float, float]] = deque()
+        self._t = self._y = self._tt = self._ty = 0.0
+
+    def add(self, t: float, y: float) -> float:
+        self._samples.append((t, y))
+        self._count(t, y, 1)
+        while self._samples[0][0] < t - self._span and len(self._samples) > 2:
+            self._count(*self._samples.popleft(), -1)
+        n = len(self._samples)
+        variance = n * self._tt - self._t**2
+        return (n * self._ty - self._t * self._y) / variance if variance > 0 else math.inf
+
+    def _count(self, t: float, y: float, sign: int) -> None:
+        self._t += sign * t
+        self._y += sign * y
+        self._tt += sign * t * t
+        self._ty += sign * t * y
+
+
+class SteadyState:
+    """The protocol's rule on every watched channel."""
+
+    def __init__(self, settings: Steady, channels: Sequence[str]) -> None:
+        self.settings, self.channels = settings, list(channels)
+        self._rule = MovingAverage if settings.criterion == "moving-average" else StandardDeviation
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget all samples, as after a change of set point."""
+        self._rules = [self._rule(self.settings, 0.0) for _ in self.channels]
+        self._last = [-math.inf] * len(self.channels)
+        self.steady = False
+
+    def add(self, t: float, values: Iterable[float]) -> bool:
+        """One value for each channel, NaN where there is no valid new one. True if steady."""
+        longest_gap, steady = self.settings.window / 4, True
+        for index, value in enumerate(values):
+            interrupted = t - self._last[index] > longest_gap
+            if math.isfinite(value):
+                if interrupted:
+                    self._rules[index] = self._rule(self.settings, t)
+                self._last[index] = t
+                self._rules[index].add(t, value)
+            elif interrupted:
+                steady = False
+            steady = steady and self._rules[index].steady
+        self.steady = steady
+        return steady
+
+    def gauge(self) -> Settling:
+        """The state of the channel that is furthest from steady."""
+        name, rule = max(
+            zip(self.channels, self._rules, strict=True),
+            key=lambda one: (not one[1].steady, math.isnan(one[1].spread), one[1].spread),
+        )
+        spread = None if math.isnan(rule.spread) else rule.spread
+        return Settling(spread, self.settings.band, name, rule.filled, rule.wait())
