@@ -6,12 +6,13 @@ from collections.abc import Mapping
 from labctl.config import Rig
 from labctl.config.section import HeatLoss
 from labctl.reduction.solids import conduct, conduction_lengths, conductivity_of
+from labctl.units import Number
 
 KG_PER_HOUR = 1 / 3600
 """The unit of mass flow in the heat-loss regression."""
 
 
-def heat_loss(model: HeatLoss, power: float, mass_flow: float, above_ambient: float) -> float:
+def heat_loss(model: HeatLoss, power: Number, mass_flow: Number, above_ambient: Number) -> Number:
     """In W. A reading whose coefficients are zero is not looked at, so it may be NaN."""
     constant, per_flow, per_kelvin, per_both = model.coefficients
     flow = mass_flow / KG_PER_HOUR

@@ -1,0 +1,91 @@
+"""What goes into a reduction, under the names that its uncertainty budget shows."""
+
+import math
+from collections.abc import Mapping
+
+from labctl.config import Rig, Section
+from labctl.config.fields import Measured
+from labctl.config.section import Solid
+from labctl.reduction.uncertainty import COVERAGE
+
+ROLES = (
+    "wall",
+    "power",
+    "voltage",
+    "current",
+    "mass_flow",
+    "inlet_temperature",
+    "outlet_temperature",
+    "ambient_temperature",
+    "inlet_pressure",
+    "outlet_pressure",
+    "differential_pressure",
+)
+"""Those of the channels that a reduction looks at."""
+
+_OVER_RANGE = 1e12
+
+
+def reading_name(channel: str) -> str:
+    return f"{channel} reading"
+
+
+def layer_names(section: Section) -> list[str]:
+    """A layer goes by its material, or by its number where that says too little."""
+    materials = [layer.material for layer in section.layers]
+    return [
+        material if material and materials.count(material) == 1 else f"layer {number}"
+        for number, material in enumerate(materials, 1)
+    ]
+
+
+def readings(
+    rig: Rig, means: Mapping[str, float], scatter: Mapping[str, float], counts: Mapping[str, int]
+) -> dict[str, Measured]:
+    """Each mean that is a number, with its sensor's uncertainty and that of the mean itself."""
+    found = {}
+    for name in rig.named(*ROLES):
+        mean, deviation = means.get(name), scatter.get(name)
+        if mean is None or not abs(mean) < _OVER_RANGE:
+            continue
+        random = 0.0
+        if deviation is not None and abs(deviation) < _OVER_RANGE:
+            random = COVERAGE * deviation / math.sqrt(max(counts.get(name, 1), 1))
+        uncertainty = math.hypot(rig.channels[name].uncertainty.at(mean), random)
+        found[reading_name(name)] = Measured(float(mean), uncertainty)
+    return found
+
+
+def constants(section: Section) -> dict[str, Measured]:
+    """The section's sizes, and a factor of one for each model that has an uncertainty."""
+    found = {
+        "channel width": section.width,
+        "channel height": section.height,
+        "diameter": section.diameter,
+        "heated length": section.length,
+        "footprint": section.footprint,
+        "heat loss": Measured(1.0, section.heat_loss.uncertainty),
+    }
+    if section.fin_width:
+        # The cutter's travel sets the pitch, so a wider channel leaves a thinner fin.
+        found["pitch"] = Measured(section.pitch, section.fin_width.uncertainty)
+        found[fin_name(section)] = _factor(section.fins)
+    for name, layer in zip(layer_names(section), section.layers, strict=True):
+        found |= {f"{name} thickness": layer.thickness, f"{name} conductivity": _factor(layer)}
+    if section.manifold:
+        found["manifold losses"] = Measured(1.0, section.manifold.uncertainty)
+    if section.slit:
+        found["slit coefficient"] = section.slit.loss_coefficient
+    return {name: one for name, one in found.items() if one}
+
+
+def fin_name(section: Section) -> str:
+    """Fins cut from the last layer share its conductivity, and so its error."""
+    last = section.layers[-1] if section.layers else None
+    if last and all(getattr(last, key) == value for key, value in section.fins):
+        return f"{layer_names(section)[-1]} conductivity"
+    return "fin conductivity"
+
+
+def _factor(solid: Solid) -> Measured:
+    return Measured(1.0, solid.conductivity_uncertainty)
