@@ -16,6 +16,7 @@ from labctl.errors import InputError, suggest
 
 Quantity = Literal["chf", "htc", "dp"]
 Status = Literal["confirmed", "experimental", "fitted"]
+QUANTITIES = {"chf": "CHF", "htc": "heat transfer", "dp": "pressure drop"}
 
 #: What a Range can bound: its kind, and where a Flow has it.
 BOUNDED = {
@@ -111,12 +112,20 @@ class Method:
     coefficients: Mapping[str, float] = field(default_factory=dict)
     refitted: tuple[str, ...] = ()  # the coefficients that `fit` frees by default; none means all
     note: str = ""
+    base: str = ""  # the method that this one is a refit of
 
     @property
     def all_coefficients(self) -> dict[str, float]:
         parameters = inspect.signature(self.formula).parameters.values()
         defaults = {p.name: float(p.default) for p in parameters if type(p.default) in (int, float)}
         return defaults | dict(self.coefficients)
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """`needs`, and what every method of its kind needs."""
+        if self.quantity == "chf":
+            return ("mass_flux", "diameter", "length", *self.needs)
+        return (*self.needs, "diameter") if "mass_flux" in self.needs else self.needs
 
     def __call__(self, flow: Flow, **coefficients: float) -> Floats:
         """The values, with NaN where the formula gives no positive number."""

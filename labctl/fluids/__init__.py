@@ -19,11 +19,17 @@ def get_fluid(name: str, table: Path | None = None) -> Fluid:
     """The fluid that people call `name`: `R-134a`, `r134a`, `water`, `HFE-7100`.
 
     `table` holds saturation properties against temperature. It describes a fluid of your own, or
-    fills in what CoolProp lacks for one of its fluids.
+    supplies some properties of a known one. It is read at each call, so keep the fluid.
     """
-    known = _built_in(_fold(name))
+    known = _built_in(fold_name(name))
+    if table is not None:
+        from labctl.fluids.tabulated import fluid_from_table
+
+        return fluid_from_table(name.strip(), Path(table), known)
     if known is None:
         near = suggest(name, sorted({"HFE-7100", *known_names().values()}, key=str.casefold))
+        if not near.startswith("Did"):
+            near = "Give one of CoolProp's names, such as R134a or water, or HFE-7100."
         raise InputError(
             f"'{name}' is not a fluid that labctl knows",
             remedy=f"{near} Any other fluid needs a table of its saturation properties.",
@@ -31,7 +37,8 @@ def get_fluid(name: str, table: Path | None = None) -> Fluid:
     return known
 
 
-def _fold(name: str) -> str:
+def fold_name(name: str) -> str:
+    """`name` without case, spaces and punctuation."""
     return re.sub(r"[\W_]", "", name).casefold()
 
 
@@ -39,7 +46,7 @@ def _fold(name: str) -> str:
 def _built_in(folded: str) -> Fluid | None:
     if folded in _HFE_7100:
         return Hfe7100()
-    names = {_fold(alias): name for alias, name in known_names().items()}
+    names = {fold_name(alias): name for alias, name in known_names().items()}
     plain = re.sub(r"^(hfc|hcfc|cfc|hfo|hcfo|freon)r?(?=\d)", "r", folded)
     plain = re.sub(r"^(di|deionized|deionised|distilled)(?=water$)", "", plain)
     name = names.get(folded) or names.get(_SPELLINGS.get(plain, plain))

@@ -1,0 +1,1 @@
+"""Predict with the correlations, score them, refit them and design with them."""

@@ -1,0 +1,206 @@
+"""Predict CHF, a heat transfer coefficient or a pressure gradient for rows of conditions."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from labctl.analysis.cases import Cases, Texts, blame, build_cases
+from labctl.analysis.inputs import gather
+from labctl.arrays import Floats
+from labctl.correlations import boiling, convection, hydraulics
+from labctl.correlations.flow import Flow, Mask
+from labctl.correlations.method import QUANTITIES, Method, Quantity
+from labctl.correlations.registry import get_method
+from labctl.errors import InputError, suggest
+from labctl.tables import ReadOptions, Table, read_table
+
+if TYPE_CHECKING:
+    from labctl.config import Rig
+
+MethodName = str | Path | Method
+KEYS = {"chf": "chf_W_m2", "htc": "htc_W_m2K", "dp": "dpdz_Pa_m"}
+BEST = "best"
+_DEFAULTS = {"chf": BEST, "htc": "bertsch", "dp": "kim-mudawar"}
+# Methods made for a narrow range go first, then the general ones by their error on the NRC data.
+# Qu and Mudawar's describes vapour backflow, and is never chosen unasked.
+_PREFERENCE = (
+    *("lee-mudawar-1999", "hall-mudawar-2000-inlet", "wojtan", "bowers-mudawar", "zhang"),
+    *("shah", "katto-ohno", "hall-mudawar-1999-inlet", "milani-zhang"),
+)
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """One entry for each row. A value that cannot be computed is NaN, and `reasons` says why."""
+
+    quantity: Quantity
+    values: Floats
+    in_range: Mask
+    reasons: Texts
+    out_of_range: Texts
+    """Each limit that the row breaks, joined by semicolons."""
+    methods: list[Method]
+    details: dict[str, Floats]
+    """What else is known of each row, by its key in JSON."""
+
+    def rows(self) -> list[dict[str, Any]]:
+        columns = {
+            KEYS[self.quantity]: self.values,
+            "in_range": self.in_range,
+            "method": np.array([method.name for method in self.methods]),
+            "reason": np.where(self.reasons == "", np.array(None), self.reasons),
+            "out_of_range": np.where(self.out_of_range == "", np.array(None), self.out_of_range),
+            **self.details,
+        }
+        lists = [_listed(column) for column in columns.values()]
+        return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
+
+    @property
+    def notes(self) -> list[str]:
+        distinct = {method.name: method for method in self.methods}
+        return [note for method in distinct.values() if (note := caveat(method))]
+
+
+def predict(
+    quantity: Quantity,
+    table: str | Path | Table | None = None,
+    *,
+    method: MethodName | None = None,
+    rig: "Rig | None" = None,
+    reading: ReadOptions | None = None,
+    **conditions: Any,
+) -> Prediction:
+    """Predict "chf", "htc" or "dp" for each row of `table`, or for the `conditions` alone.
+
+    A condition is text with a unit, an SI number or a sequence, and outranks the table and the rig.
+    For CHF the default method is the best one in range for each row.
+    """
+    check_quantity(quantity)
+    method = method or _DEFAULTS[quantity]
+    chosen = None if (quantity, method) == ("chf", BEST) else get_method(method, quantity)
+    if isinstance(table, str | Path):
+        table = read_table(table, reading)
+    cases = build_cases(quantity, gather(quantity, table, conditions, rig))
+    return evaluate(chosen, cases) if chosen else best_chf(cases)
+
+
+def check_quantity(quantity: str) -> None:
+    if quantity not in QUANTITIES:
+        raise InputError(f"'{quantity}' cannot be predicted", remedy=suggest(quantity, QUANTITIES))
+
+
+def caveat(method: Method) -> str:
+    """What a reader of this method's results should know."""
+    if method.status == "experimental":
+        return f"{method.name} is experimental. {method.note}".strip()
+    return method.note and f"{method.name}: {method.note}"
+
+
+def evaluate(method: Method, cases: Cases) -> Prediction:
+    cases.require(method)
+    reasons = cases.obstacles(method)
+    usable, flow = reasons == "", cases.flow
+    values = np.full(len(flow), np.nan)
+    if usable.any():
+        values[usable] = method(flow.rows(usable))
+    blame(reasons, np.isnan(values), f"{method.name} gives no positive value here")
+    with np.errstate(all="ignore"):
+        complaints = range_complaints(method, flow, values)
+        details = _details(method.quantity, cases, values)
+    complaints["the fluid's properties are extrapolated"] = cases.extrapolated
+    out_of_range = np.full(len(flow), "", dtype=object)
+    for complaint, rows in complaints.items():
+        blamed = rows & (reasons == "")
+        out_of_range[blamed & (out_of_range != "")] += "; "
+        out_of_range[blamed] += complaint
+    return Prediction(
+        method.quantity,
+        values,
+        (reasons == "") & (out_of_range == ""),
+        reasons,
+        out_of_range,
+        [method] * len(flow),
+        {key: np.where(reasons == "", detail, np.nan) for key, detail in details.items()},
+    )
+
+
+def range_complaints(method: Method, flow: Flow, values: Floats) -> dict[str, Mask]:
+    """The method's limits, and for CHF those of every method. A known outlet quality counts first."""
+    if method.quantity != "chf":
+        return method.complaints(flow)
+    predicted = flow.outlet_quality(values)
+    quality = np.where(np.isnan(flow.quality), predicted, flow.quality)
+    return method.complaints(replace(flow, quality=quality, heat_flux=values)) | {
+        "the inlet is not liquid": flow.inlet_quality > 1e-6,
+        "the outlet quality would be above 1": predicted > 1,
+    }
+
+
+def best_chf(cases: Cases) -> Prediction:
+    """For each row the first method in range, or else the most general one for its regime."""
+    general = get_method("katto-ohno", "chf")
+    cases.require(general)
+    tried = [evaluate(get_method(name, "chf"), cases) for name in _PREFERENCE]
+    by_name, flow = dict(zip(_PREFERENCE, tried, strict=True)), cases.flow
+    cold_heat_sink = (
+        (flow.fluid == "HFE-7100") & ~flow.channel.is_round & (flow.inlet_quality < -0.3)
+    )
+    fallbacks = {
+        "lee-mudawar-1999": cold_heat_sink,
+        "hall-mudawar-2000-inlet": (flow.fluid == "Water")
+        & (by_name["hall-mudawar-2000-inlet"].details["outlet_quality"] < 0),
+        general.name: by_name[general.name].reasons == "",
+        "shah": by_name["shah"].reasons == "",
+    }
+    choice = np.select(
+        [*(one.in_range for one in tried), *fallbacks.values()],
+        [*range(len(tried)), *map(_PREFERENCE.index, fallbacks)],
+        _PREFERENCE.index(general.name),
+    )
+    return Prediction(
+        "chf",
+        np.choose(choice, [one.values for one in tried]),
+        np.choose(choice, [one.in_range for one in tried]),
+        np.choose(choice, [one.reasons for one in tried]),
+        np.choose(choice, [one.out_of_range for one in tried]),
+        [tried[index].methods[0] for index in choice],
+        {key: np.choose(choice, [one.details[key] for one in tried]) for key in tried[0].details},
+    )
+
+
+def _details(quantity: Quantity, cases: Cases, values: Floats) -> dict[str, Floats]:
+    flow = cases.flow
+    size = {
+        "confinement_number": flow.confinement_number,
+        "transition_diameter_m": flow.transition_diameter,
+    }
+    if quantity == "chf":
+        return {
+            "footprint_chf_W_m2": values * cases.footprint_gain,
+            "inlet_quality": flow.inlet_quality,
+            "outlet_quality": flow.outlet_quality(values),
+            "heated_diameter_m": flow.channel.heated_diameter,
+            "equivalent_diameter_m": flow.channel.equivalent_diameter,
+        } | size
+    if quantity == "htc":
+        return {
+            "superheat_K": flow.heat_flux / values,
+            "onset_superheat_K": convection.onset_superheat(flow.state, flow.heat_flux),
+            "dryout_quality": boiling.dryout_quality(flow),
+        } | size
+    step = 1e-6
+    before = np.minimum(flow.quality, 1 - step)
+    volumes = [hydraulics.zivi_momentum_volume(flow.state, x) for x in (before, before + step)]
+    evaporation = 4 * flow.boiling_number / flow.channel.heated_diameter
+    return {
+        "acceleration_Pa_m": flow.mass_flux**2 * (volumes[1] - volumes[0]) / step * evaporation,
+        "void_fraction": hydraulics.zivi_void_fraction(flow.state, flow.quality),
+    } | size
+
+
+def _listed(column: Any) -> list[Any]:
+    if column.dtype.kind == "f":
+        column = np.where(np.isfinite(column), column, np.array(None))
+    return list(column.tolist())
