@@ -169,14 +169,13 @@ def _folder() -> Path:
         from platformdirs import user_runtime_path
 
         return user_runtime_path("labctl", appauthor=False, ensure_exists=True)
-    else:
-        # Not TMPDIR or XDG_RUNTIME_DIR, which differ between a desktop, ssh and cron.
-        folder = Path(f"/tmp/labctl-{os.getuid()}")
-        folder.mkdir(mode=0o700, exist_ok=True)
-        found = folder.lstat()
-        if not stat.S_ISDIR(found.st_mode) or found.st_uid != os.getuid() or found.st_mode & 0o077:
-            raise InputError("is not a private folder of yours", file=folder, remedy="Remove it.")
-        return folder
+    # Not TMPDIR or XDG_RUNTIME_DIR, which differ between a desktop, ssh and cron.
+    folder = Path(f"/tmp/labctl-{os.getuid()}")
+    folder.mkdir(mode=0o700, exist_ok=True)
+    found = folder.lstat()
+    if not stat.S_ISDIR(found.st_mode) or found.st_uid != os.getuid() or found.st_mode & 0o077:
+        raise InputError("is not a private folder of yours", file=folder, remedy="Remove it.")
+    return folder
 
 
 def _doors(key: str) -> Iterator[_Door]:
@@ -205,14 +204,13 @@ def _connect(address: str, timeout: float) -> Any:
                 raise TimeoutError from None
             raise
         return connection.Client(address)
-    else:
-        interval = struct.pack("ll", *divmod(max(1, round(timeout * 1e6)), 1_000_000))
-        with socket.socket(socket.AF_UNIX) as plug:
-            plug.setblocking(True)
-            for option in (socket.SO_SNDTIMEO, socket.SO_RCVTIMEO):
-                plug.setsockopt(socket.SOL_SOCKET, option, interval)
-            plug.connect(address)
-            return connection.Connection(plug.detach())
+    interval = struct.pack("ll", *divmod(max(1, round(timeout * 1e6)), 1_000_000))
+    with socket.socket(socket.AF_UNIX) as plug:
+        plug.setblocking(True)
+        for option in (socket.SO_SNDTIMEO, socket.SO_RCVTIMEO):
+            plug.setsockopt(socket.SOL_SOCKET, option, interval)
+        plug.connect(address)
+        return connection.Connection(plug.detach())
 
 
 def _send(peer: Any, message: Any) -> None:

@@ -1,0 +1,41 @@
+"""`labctl off`."""
+
+import typer
+
+from labctl.cli.common import AsJson, RigName, Settings, err, out, print_json
+from labctl.config import Document
+from labctl.config.loading import overridden, parse_settings
+from labctl.status import NOT_OFF
+from protocols.emergency import Fate, switch_everything_off
+
+_FATES: dict[Fate, str] = {
+    "stopped": "Stopped the run",
+    "ended": "Ended the run",
+    "killed": "Killed the run, which did not answer",
+    "out of reach": "Could not stop another user's run, which may switch on again",
+}
+
+
+def command(rig: RigName, settings: Settings = None, as_json: AsJson = False) -> None:
+    """Switch every heater off, now, and stop the run that holds the rig.
+
+    The exit status is 0 only if off was read back. Mistakes elsewhere in the rig file are ignored.
+    """
+    outcome = switch_everything_off(overridden(Document.find(rig, "rig"), parse_settings(settings)))
+    if as_json:
+        runs = [
+            {"pid": run.pid, "user": run.user, "run_file": run.run_file or None, "fate": fate}
+            for run, fate in outcome.runs.items()
+        ]
+        print_json(
+            {"off_confirmed": outcome.off_confirmed, "problems": outcome.problems, "runs": runs}
+        )
+    console = err if as_json else out
+    for run, fate in outcome.runs.items():
+        console.print(f"{_FATES[fate]} ({run}).", soft_wrap=True)
+    for name, problem in outcome.problems.items():
+        err.print(f"{name} did not confirm off: {problem}", soft_wrap=True)
+    if not outcome.off_confirmed:
+        err.print(NOT_OFF, style="bold white on red", soft_wrap=True)
+        raise typer.Exit(3)
+    console.print("Every heater is off, and was read back.")
