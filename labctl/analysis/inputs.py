@@ -54,11 +54,13 @@ INPUTS = {
     ),
     "inlet_temperature": Input(units.TEMPERATURE, "In place of subcooling.", ("T_in",), ("chf",)),
     "outlet_quality": Input(RATIO, "For the outlet forms.", ("x_out",), ("chf",)),
-    "quality": Input(RATIO, "The local vapour quality.", ("vapour_quality", "vapor_quality", "x"), ("htc", "dp")),
+    "quality": Input(
+        RATIO, "The local vapour quality.", ("vapour_quality", "vapor_quality", "x"), ("htc", "dp")
+    ),
     "heat_flux": Input(units.HEAT_FLUX, "On the heated wall.", ("q",), ("htc", "dp")),
     "roughness": Input(LENGTH, "Cooper's Rp; 1 µm by default.", (), ("htc",)),
     "fluid_factor": Input(RATIO, "Kandlikar's F.", ("F_fl",), ("htc",)),
-}  # fmt: skip
+}
 #: Ways to say one thing. In each row the first that has a value counts.
 ALTERNATIVES = (
     ("pressure", "saturation_temperature"),
@@ -185,7 +187,7 @@ def _fluids(table: Table | None, given: Any, of_rig: str | None, rows: int) -> l
         raise InputError(
             "the table names its fluids, and a fluid is given too",
             file=table.path,
-            remedy=f'Leave out --fluid; to keep one fluid\'s rows, give --where "{column.name}=NAME".',
+            remedy=f'Leave out --fluid, or choose rows with --where "{column.name}=NAME".',
         )
     return [name or given or "" for name in table.texts(column)]
 

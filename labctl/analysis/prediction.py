@@ -98,9 +98,11 @@ def caveat(method: Method) -> str:
     return method.note and f"{method.name}: {method.note}"
 
 
-def evaluate(method: Method, cases: Cases) -> Prediction:
+def evaluate(method: Method, cases: Cases, wanted: Mask | None = None) -> Prediction:
     cases.require(method)
     reasons = cases.obstacles(method)
+    if wanted is not None:
+        blame(reasons, ~wanted, "left out")
     usable, flow = reasons == "", cases.flow
     values = np.full(len(flow), np.nan)
     if usable.any():
@@ -127,7 +129,7 @@ def evaluate(method: Method, cases: Cases) -> Prediction:
 
 
 def range_complaints(method: Method, flow: Flow, values: Floats) -> dict[str, Mask]:
-    """The method's limits, and for CHF those of every method. A known outlet quality counts first."""
+    """The method's limits, and those of all CHF methods. A given outlet quality counts first."""
     if method.quantity != "chf":
         return method.complaints(flow)
     predicted = flow.outlet_quality(values)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from labctl.analysis.prediction import MethodName, predict
 from labctl.arrays import Floats
-from labctl.correlations import boiling
+from labctl.correlations import boiling, hydraulics
 from labctl.correlations.flow import Channel, Flow, Mask
 from labctl.correlations.method import Method
 from labctl.correlations.registry import get_method
@@ -110,13 +110,32 @@ def section_cells(
     return replace(flow, quality=flow.state.quality(np.repeat(inlet_enthalpies, CELLS) + gained))
 
 
-def cell_average(method: Method, cells: Flow, **coefficients: float) -> Floats:
+def cell_average(method: Method, cells: Flow, /, **coefficients: float) -> Floats:
     """Each point's mean over its cells. Cooper's correlation stands in where they are subcooled."""
     with np.errstate(all="ignore"):
         nucleate = boiling.cooper(cells)
     local = np.where(cells.quality < 0, nucleate, method(cells, **coefficients))
     local[~(cells.quality <= 1) | ~(local > 0)] = np.nan
     return np.asarray(local.reshape(-1, CELLS).mean(axis=1))
+
+
+def cell_friction(method: Method, cells: Flow, unheated: float, /, **coefficients: float) -> Floats:
+    """Each point's mean frictional gradient, with `unheated` heated lengths after the last cell."""
+    subcooled = cells.quality < 0
+    cells = replace(cells, quality=np.where(subcooled, 0.0, cells.quality))
+    local = np.where(cells.quality <= 1, method(cells, **coefficients), np.nan)
+    adiabatic = replace(cells, heat_flux=np.zeros(len(cells)))
+    tail = method(adiabatic, **coefficients)[CELLS - 1 :: CELLS]
+    return np.asarray(local.reshape(-1, CELLS).mean(axis=1) + unheated * tail) / (1 + unheated)
+
+
+def cell_acceleration(cells: Flow) -> Floats:
+    """Each point's pressure drop by acceleration, with Zivi's void fraction."""
+    first, last = (cells.rows(np.arange(at, len(cells), CELLS)) for at in (0, CELLS - 1))
+    half_cell = (last.quality - first.quality) / (2 * (CELLS - 1))
+    inlet = hydraulics.zivi_momentum_volume(first.state, first.quality - half_cell)
+    outlet = hydraulics.zivi_momentum_volume(last.state, last.quality + half_cell)
+    return last.mass_flux**2 * (outlet - inlet)
 
 
 def cell_complaints(method: Method, cells: Flow) -> dict[str, Mask]:

@@ -11,8 +11,16 @@ from labctl.correlations.flow import Flow
 from labctl.correlations.hydraulics import fanning_friction
 
 _FACTORS_ON_COPPER = {
-    **{"Water": 1.0, "R134a": 1.63, "R152A": 1.10, "R11": 1.30, "R12": 1.50, "R22": 2.20},
-    **{"R113": 1.30, "R114": 1.24, "R141b": 1.80, "Nitrogen": 4.70},
+    "Water": 1.0,
+    "R134a": 1.63,
+    "R152A": 1.10,
+    "R11": 1.30,
+    "R12": 1.50,
+    "R22": 2.20,
+    "R113": 1.30,
+    "R114": 1.24,
+    "R141b": 1.80,
+    "Nitrogen": 4.70,
 }
 
 
@@ -90,7 +98,7 @@ def kandlikar_balasubramanian(
 
 
 def fluid_factor(flow: Flow) -> Floats:
-    """Kandlikar's F as given; else 1 for a tube, taken as steel; else the value on copper, or NaN."""
+    """Kandlikar's F as given; else 1 for a tube, taken as steel; else that on copper, or NaN."""
     on_copper = np.array([_FACTORS_ON_COPPER.get(name, np.nan) for name in flow.fluid])
     usual = np.where(flow.channel.is_round, 1.0, on_copper)
     return np.where(np.isnan(flow.fluid_factor), usual, flow.fluid_factor)

@@ -50,6 +50,11 @@ class Channel:
         return np.isnan(self.aspect_ratio)
 
     @property
+    def area(self) -> Floats:
+        shape = (1 + self.aspect_ratio) ** 2 / (4 * self.aspect_ratio)
+        return np.where(self.is_round, np.pi / 4, shape) * self.hydraulic_diameter**2
+
+    @property
     def heated_share(self) -> Floats:
         """Heated over wetted perimeter."""
         return self.hydraulic_diameter / self.heated_diameter
@@ -152,7 +157,7 @@ class Flow:
 
     @property
     def transition_diameter(self) -> Floats:
-        """Lee and Mudawar (2009): a narrower channel confines its bubbles. Negative if none does."""
+        """Lee and Mudawar (2009): narrower channels confine bubbles. Negative if none does."""
         state = self.state
         holding = state.surface_tension * state.liquid_density
         return 160 / 9 * (holding - 3 * state.liquid_viscosity * self.mass_flux) / self.mass_flux**2

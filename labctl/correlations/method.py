@@ -127,7 +127,7 @@ class Method:
             return ("mass_flux", "diameter", "length", *self.needs)
         return (*self.needs, "diameter") if "mass_flux" in self.needs else self.needs
 
-    def __call__(self, flow: Flow, **coefficients: float) -> Floats:
+    def __call__(self, flow: Flow, /, **coefficients: float) -> Floats:
         """The values, with NaN where the formula gives no positive number."""
         with np.errstate(all="ignore"):
             values = self.formula(flow, **{**self.coefficients, **coefficients})

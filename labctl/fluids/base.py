@@ -118,8 +118,9 @@ class Fluid(ABC):
         """Raise InputError unless these fields of Saturation are known at this pressure."""
         state = self.saturation(pressure)
         if lacking := [name for name in properties if math.isnan(getattr(state, name))]:
+            place = units.show(pressure, units.PRESSURE)
             raise InputError(
-                f"{self.name} has no {', '.join(lacking)} at {units.show(pressure, units.PRESSURE)}",
+                f"{self.name} has no {', '.join(lacking)} at {place}",
                 remedy="Give a fluid table with what is missing.",
             )
 
