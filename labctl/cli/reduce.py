@@ -1,0 +1,244 @@
+"""labctl reduce"""
+
+import sqlite3
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from labctl import units
+from labctl.cli.common import AsJson, Settings, out, print_json, table
+from labctl.cli.reading import DEFAULTS, progress_bar, read, reads_tables, show_notes
+from labctl.cli.recorded import Rows, points_of
+from labctl.config import Document, Protocol, rig_document, rig_from
+from labctl.config.loading import overridden, parse_settings
+from labctl.errors import InputError
+from labctl.records import RESULTS, Curve, Point
+from labctl.reduction import Reducer, revision
+from labctl.reduction.curves import into_curves
+from labctl.reduction.recording import recording_of, reduction_needs, write_run
+from labctl.runfile import open_run
+from labctl.runfile.schema import is_run_file
+from labctl.runfile.writer import refuse_existing
+from labctl.tables import ReadOptions
+from protocols.ownership import claim
+
+_SHOWN = {
+    "heat_flux_W_m2": "Heat flux",
+    "wall_C": "Wall",
+    "superheat_K": "Superheat",
+    "htc_W_m2K": "Coefficient",
+    "outlet_quality": "Quality",
+}
+
+
+@dataclass(frozen=True)
+class Answer:
+    points: list[Point]
+    curves: list[Curve]
+    run_file: Path | None = None
+    revision: int | None = None
+    """The one that holds these results; None if they are in no file."""
+    notes: list[str] = field(default_factory=list)
+
+
+@reads_tables
+def command(
+    source: Annotated[
+        Path, typer.Argument(metavar="RUN_OR_TABLE", help="A run file, a table of points or a log.")
+    ],
+    rig: Annotated[
+        str | None,
+        typer.Option(
+            "--rig", metavar="RIG", help="A rig file or shipped name. A run file has its own."
+        ),
+    ] = None,
+    target: Annotated[
+        Path | None, typer.Option("--out", metavar="FILE", help="Make a run file of the table.")
+    ] = None,
+    protocol: Annotated[
+        str | None,
+        typer.Option("--protocol", metavar="PROTOCOL", help="For a log: its steady-state rule."),
+    ] = None,
+    settings: Settings = None,
+    calibration: Annotated[
+        bool, typer.Option(help="Apply the calibrations of the rig's channels to the values.")
+    ] = True,
+    rows: Rows = None,
+    number: Annotated[
+        int | None, typer.Option("--revision", metavar="N", help="Show an earlier reduction.")
+    ] = None,
+    budget: Annotated[
+        bool, typer.Option("--budget", help="Show where each coefficient's uncertainty comes from.")
+    ] = False,
+    as_json: AsJson = False,
+    reading: ReadOptions = DEFAULTS,
+) -> None:
+    """Reduce a table of points or an old log, or a run again with a corrected rig.
+
+    A run file keeps every earlier reduction.
+    """
+    if is_run_file(source):
+        if target or protocol or rows or reading != DEFAULTS:
+            raise InputError(
+                "is a run file, and --out, --protocol and the reader's options are for tables",
+                file=source,
+                remedy="Leave them out. A new reduction is added to the file, beside the old.",
+            )
+        answer = _of_run(source, rig, settings, calibration, number)
+    else:
+        if number is not None:
+            raise InputError("is no run file", file=source, remedy="Leave out --revision.")
+        answer = _of_table(
+            source, reading, *_documents(source, rig, protocol, settings, calibration), rows, target
+        )
+    show_notes(answer.notes)
+    if as_json:
+        print_json(_as_json(answer))
+    else:
+        _show(answer, budget)
+
+
+def _documents(
+    source: Path, rig: str | None, protocol: str | None, settings: Settings, calibration: bool
+) -> tuple[Document, Document]:
+    if rig is None:
+        remedy = "Give a run file, or a table and --rig RIG."
+        cause = "is no run file" if source.exists() else "there is no such file"
+        raise InputError(cause, file=source, remedy=remedy)
+    changes = parse_settings(settings)
+    of_rule = {path: value for path, value in changes.items() if _is_rule(path)}
+    of_rig = {path: value for path, value in changes.items() if path not in of_rule}
+    rule = Document.find(protocol, "protocol") if protocol else Document("", "--set")
+    document = overridden(rig_document(rig), of_rig)
+    return (document if calibration else _uncalibrated(document)), overridden(rule, of_rule)
+
+
+def _is_rule(path: tuple[str, ...]) -> bool:
+    return path[0] == "steady" or path in (("chf", "convention"), ("limits", "rise_rate"))
+
+
+def _uncalibrated(document: Document) -> Document:
+    return document.edited(
+        {("channels", name, "calibration"): None for name in rig_from(document).channels}
+    )
+
+
+def _of_table(
+    source: Path,
+    reading: ReadOptions,
+    document: Document,
+    rule: Document,
+    rows: str | None,
+    target: Path | None,
+) -> Answer:
+    rig, protocol = rig_from(document), rule.validate(Protocol)
+    if target:
+        refuse_existing(target)
+    recording = recording_of(read(source, reading), rig, reduction_needs(rig))
+    points, log = points_of(recording, protocol, rows)
+    reducer = Reducer(rig)
+    with progress_bar("Reducing") as progress:
+        for index, point in enumerate(points):
+            result = reducer.reduce(point.means, point.scatter, point.counts)
+            points[index] = replace(point, result=result)
+            progress(index / len(points))
+    points, curves = into_curves(points, source.name, log.after_pause(points) if log else ())
+    if log:
+        curves = [log.with_crisis(curve, points) for curve in curves]
+    if target:
+        times = log.times if log else None
+        write_run(target, recording, times, points, curves, (document.text, rule.text))
+    return Answer(points, curves, target, 1 if target else None, recording.table.notes)
+
+
+def _of_run(
+    path: Path, name: str | None, settings: Settings, calibration: bool, number: int | None
+) -> Answer:
+    with open_run(path, number) as run:
+        stored = Answer(run.points(), run.curves(), path, run.revision)
+        if name is None and not settings and calibration:
+            return stored
+        if number is not None:
+            raise InputError("--revision shows a stored reduction", remedy="Give no other rig.")
+        given = rig_document(name) if name else run.experiment.rig_document
+        document = overridden(given, parse_settings(settings))
+        document = document if calibration else _uncalibrated(document)
+        rig = rig_from(document)
+        if name is None and run.rig.fluid_table:  # the file that it names is inside the run
+            rig = rig.model_copy(update={"fluid_table": run.rig.fluid_table})
+        changed = revision.differences(run.rig, rig)
+        if not changed and all(point.result.values for point in stored.points):
+            return replace(stored, notes=["the rig is as before, so no revision was added"])
+        reason = f"changed {', '.join(changed)}" if changed else "reduced the points that were not"
+        reduced = revision.reduce_again(path, rig)
+        try:
+            with claim({}, path):
+                added = revision.store(path, reduced, rig, document.text, reason)
+        except (InputError, sqlite3.Error, OSError) as error:
+            note = f"these results are not stored: {getattr(error, 'cause', error)}"
+            return Answer(reduced.points, reduced.curves, path, None, [note])
+    note = f"revision {added} {reason}; --revision {stored.revision} shows the earlier results"
+    return Answer(reduced.points, reduced.curves, path, added, [note])
+
+
+def _as_json(answer: Answer) -> dict[str, Any]:
+    return {
+        "points": [point.as_json() | {"budget": point.result.budget} for point in answer.points],
+        "curves": [
+            {
+                "number": curve.number,
+                "stop_reason": curve.stop_reason,
+                "chf_W_m2": curve.chf and curve.chf.value,
+                "chf_bracket_W_m2": curve.chf and [curve.chf.stable, curve.chf.tripped],
+                "chf_uncertainty_W_m2": curve.chf and curve.chf.uncertainty,
+            }
+            for curve in answer.curves
+        ],
+        "run_file": answer.run_file and str(answer.run_file),
+        "revision": answer.revision,
+        "notes": answer.notes,
+    }
+
+
+def _show(answer: Answer, budget: bool) -> None:
+    headers = ["Point", *(f"{name}\n{RESULTS[key].kind.shown}" for key, name in _SHOWN.items())]
+    curves = {curve.number: curve for curve in answer.curves}
+    for number in sorted({*curves, *(point.curve for point in answer.points)}):
+        points = [point for point in answer.points if point.curve == number]
+        rows = [[str(p.number), *(_cell(p, key) for key in _SHOWN)] for p in points]
+        out.print(table(headers, rows, f"Curve {number}" if len(curves) > 1 else ""))
+        for point in points:
+            excluded = [f"excluded ({point.excluded})"] if point.excluded else []
+            if remarks := [*point.flags, *point.result.flags, *excluded]:
+                out.print(f"Point {point.number}: {'; '.join(remarks)}", soft_wrap=True)
+            if budget and (parts := _budget(point)):
+                out.print(f"Point {point.number}, coefficient: {parts}")
+        if number in curves and (chf := curves[number].chf):
+            value, low, high = (
+                units.show(flux, units.HEAT_FLUX) for flux in (chf.value, chf.stable, chf.tripped)
+            )
+            out.print(f"CHF {value} ({chf.convention}), between {low} and {high}")
+    out.print("± is 95 %." if answer.points else "There are no points.")
+    if answer.run_file and answer.revision:
+        out.print(f"Revision {answer.revision} of {answer.run_file}", soft_wrap=True)
+
+
+def _cell(point: Point, key: str) -> str:
+    quantity, result = RESULTS[key], point.result
+    value, spread = result.values.get(key), result.uncertainty.get(key)
+    if value is None:
+        return "–"
+    kind = quantity.kind
+    text = f"{units.from_si(quantity.si(value), kind.shown, kind):.{kind.decimals}f}"
+    if not spread:
+        return text
+    return f"{text} ±{units.from_si(spread, kind.shown, kind.difference):.{kind.decimals}f}"
+
+
+def _budget(point: Point) -> str:
+    htc = point.result.values.get("htc_W_m2K")
+    parts = point.result.budget.get("htc_W_m2K", {}) if htc else {}
+    shares = {name: 100 * part / (htc or 1) for name, part in parts.items()}
+    return ", ".join(f"{name} {share:.1f} %" for name, share in shares.items() if share >= 0.05)

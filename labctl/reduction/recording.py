@@ -1,0 +1,199 @@
+"""A laboratory's own table or log, as the channels of a rig, and as a run file."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from labctl import units
+from labctl.arrays import Floats
+from labctl.channels import calibrated, converter, is_converted, reading_unit
+from labctl.config import Channel, Rig
+from labctl.errors import InputError, suggest
+from labctl.records import Curve, Event, Point
+from labctl.runfile import RunWriter
+from labctl.tables import Column, Table
+from labctl.tables.headers import fold
+
+Need = Sequence[Sequence[str]]
+"""Alternatives, each a list of roles that must all have a column."""
+
+FLOW_NEEDS: list[Need] = [
+    [["mass_flow"]],
+    [["inlet_temperature"]],
+    [["outlet_pressure"], ["inlet_pressure"]],
+]
+POWER_NEED: Need = [["power"], ["voltage", "current"]]
+_CHUNK = 20_000
+
+
+def reduction_needs(rig: Rig) -> list[Need]:
+    ambient: list[Need] = [[["ambient_temperature"]]]
+    by_ambient = any(rig.section.heat_loss.coefficients[2:])
+    return [POWER_NEED, [["wall"]], *FLOW_NEEDS, *(ambient if by_ambient else [])]
+
+
+@dataclass(frozen=True)
+class Recording:
+    """The rig's channels that a table holds: in SI, and as the instruments would have read them."""
+
+    rig: Rig
+    table: Table
+    values: dict[str, Floats]
+    readings: dict[str, Floats]
+
+    def series(self, role: str) -> Floats:
+        """The mean of the channels that have a role; NaN if the table has none of them."""
+        columns = [self.values[name] for name in self.rig.named(role) if name in self.values]
+        return np.mean(columns, axis=0) if columns else np.full(len(self.table), np.nan)
+
+    def power(self) -> Floats:
+        power = self.series("power")
+        return np.where(np.isnan(power), self.series("voltage") * self.series("current"), power)
+
+    def point(self, rows: slice, start: float, end: float) -> Point:
+        """The mean of `rows`, as yet with no number and no curve."""
+        point = Point(0, 0, start, end, steady=True, means={})
+        for name, column in self.values.items():
+            valid = np.isfinite(column[rows])
+            if count := int(valid.sum()):
+                values = column[rows][valid]
+                point.means[name] = float(values.mean())
+                point.readings[name] = float(self.readings[name][rows][valid].mean())
+                point.counts[name] = count
+                if count > 1:
+                    point.scatter[name] = float(values.std(ddof=1))
+        return point
+
+    def rows_as_points(self) -> list[Point]:
+        """Their times are row numbers. Columns `note` and `pattern` come along."""
+        notes, patterns = (
+            self.table.texts(name) if name in self.table else [""] * len(self.table)
+            for name in ("note", "pattern")
+        )
+        return [
+            replace(self.point(slice(row, row + 1), row, row), note=note, pattern=pattern)
+            for row, (note, pattern) in enumerate(zip(notes, patterns, strict=True))
+        ]
+
+
+def recording_of(table: Table, rig: Rig, needs: Iterable[Need]) -> Recording:
+    """Each channel is read from the column of its name, and gets the rig's calibration."""
+    check_mapping(table, rig)
+    columns = {name: column for name in rig.channels if (column := table.find(name))}
+    for need in needs:
+        _require(table, rig, need, columns)
+    values, readings = {}, {}
+    for name, column in columns.items():
+        channel = rig.channels[name]
+        if is_signal(table, column, channel):
+            readings[name] = table.values(column, _signal_kind(channel))
+            values[name] = calibrated(channel, readings[name])
+        elif channel.scaling:  # perhaps from another transmitter, so its range proves nothing
+            readings[name] = _signal(channel, table.values(column, channel.kind))
+            values[name] = converter(channel)(readings[name])
+        else:
+            readings[name] = table.values(column, channel.kind)
+            values[name] = calibrated(channel, readings[name])
+        if (invalid := np.isfinite(readings[name]) & ~np.isfinite(values[name])).any():
+            table.note(
+                f"'{column.header}': {invalid.sum()} values that its sensor cannot give are read "
+                f"as missing, the first at {table.place(int(invalid.argmax()))}"
+            )
+    if corrected := [name for name in columns if rig.channels[name].calibration]:
+        table.note(
+            f"the rig's calibration was applied to {', '.join(corrected)}; "
+            "give --no-calibration if the file's values are calibrated already"
+        )
+    return Recording(rig, table, values, readings)
+
+
+def check_mapping(table: Table, rig: Rig) -> None:
+    known = {*map(fold, rig.channels), "note", "pattern", "time"}
+    for name in table.options.columns:
+        if fold(name) not in known:
+            raise InputError(
+                f"the rig has no channel '{name}'",
+                file="--column",
+                remedy=f"Write it as CHANNEL=COLUMN. {suggest(name, rig.channels)}",
+            )
+
+
+def is_signal(table: Table, column: Column, channel: Channel) -> bool:
+    """Whether the column holds a transmitter's milliamperes or volts, not what they stand for."""
+    return bool(channel.scaling) and table.kind(column) == _signal_kind(channel) != channel.kind
+
+
+def write_run(
+    path: Path,
+    recording: Recording,
+    times: Floats | None,
+    points: Sequence[Point],
+    curves: Sequence[Curve],
+    texts: tuple[str, str],
+) -> None:
+    """`times` is None for a table of points. `texts` are those of the rig and the protocol."""
+    rig, table = recording.rig, recording.table
+    converted = [name for name, channel in rig.channels.items() if is_converted(channel)]
+    meta: dict[str, Any] = {"source": table.path.name, "notes": table.notes}
+    if times is None:
+        times = np.arange(len(table), dtype=float)
+    elif table.start:
+        meta["started"] = table.start.isoformat()
+    writer = RunWriter.create(path, rig, *texts, **meta)
+    try:
+        with writer:
+            for first in range(0, len(times), _CHUNK):
+                rows = slice(first, first + _CHUNK)
+                writer.add_rows(
+                    _rows(times, recording.values, rig.channels, rows),
+                    _rows(times, recording.readings, converted, rows),
+                )
+            writer.add_event(Event(0.0, "info", f"Made from {table.path.name}"))
+            for point in points:
+                writer.add_point(point)
+                writer.set_result(point.number, point.result)
+            for curve in curves:
+                writer.set_curve(curve)
+    except BaseException:
+        path.unlink()
+        raise
+
+
+def _rows(times: Floats, columns: dict[str, Floats], names: Iterable[str], rows: slice) -> Any:
+    """SQLite stores NaN as NULL."""
+    absent = np.full_like(times[rows], math.nan)
+    chosen = [columns[name][rows] if name in columns else absent for name in names]
+    return np.column_stack([times[rows], *chosen]).tolist()
+
+
+def _require(table: Table, rig: Rig, need: Need, columns: dict[str, Column]) -> None:
+    def lacking(roles: Sequence[str]) -> list[str]:
+        return [role for role in roles if not columns.keys() & rig.named(role)]
+
+    possible = [roles for roles in need if all(map(rig.named, roles))]
+    if not possible:
+        roles = ", or ".join(" and ".join(roles) for roles in need)
+        raise InputError(f"the rig has no channel with the role {roles}", remedy="Add it.")
+    if missing := min(map(lacking, possible), key=len):
+        table.column(rig.named(missing[0])[0])  # raises, with the nearest name and the remedy
+
+
+def _signal_kind(channel: Channel) -> units.Kind:
+    return units.CURRENT if reading_unit(channel) == "A" else units.VOLTAGE
+
+
+def _signal(channel: Channel, values: Floats) -> Floats:
+    """What the channel's transmitter gives for `values`: a run file keeps that, to scale again."""
+    scaling = channel.scaling
+    assert scaling
+    if scaling.reference == "gauge":
+        values = values - scaling.atmosphere
+    share = (values - scaling.low) / (scaling.high - scaling.low)
+    if scaling.square_root:
+        share = np.sign(share) * np.sqrt(np.abs(share))
+    low, high, _ = scaling.signal
+    return low + share * (high - low)
