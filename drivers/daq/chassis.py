@@ -1,0 +1,160 @@
+"""nidaqmx, locally or through NI's gRPC server: its tasks, its errors and its deadlines."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import grpc
+import nidaqmx
+from nidaqmx.errors import DaqError, DaqNotFoundError, DaqNotSupportedError, RpcError
+from nidaqmx.system import Device
+from nidaqmx.system.watchdog import WatchdogTask
+
+from labctl.errors import InstrumentError
+
+RESERVED = -50103
+NOT_READY = -200284
+NO_SUCH_PROPERTY = -200452
+EXPIRED = (-201478, -201434, -200678, -200644)
+_CAUSES = {
+    RESERVED: "it is reserved by another task or program",
+    NOT_READY: "no samples arrive",
+    -200279: "its buffer overflowed, and samples were lost",
+    -200361: "the device's own buffer overflowed, and samples were lost",
+    -201003: "the device cannot be reached; check its power and cable",
+    -88705: "the device was not found; check its power and cable",
+    -88709: "the operation was aborted, as when a cable is pulled",
+    -50405: "the transfer was aborted, as when a cable is pulled",
+    -200220: "there is no device of that name; NI MAX lists the names",
+    -200170: "there is no such physical channel",
+    -200576: "the module has no cold-junction sensor; give the channel a `junction`",
+    -200662: "this chassis has no watchdog; the cDAQ-9185 and 9189 have one",
+    **dict.fromkeys(EXPIRED, "its watchdog has expired"),
+}
+_SLOW_CALLS = {"StartTask": 5.0, "TaskControl": 5.0, "ResetDevice": 30.0}
+_CHANNEL_OPTIONS = [
+    ("grpc.enable_http_proxy", 0),
+    ("grpc.use_local_subchannel_pool", 1),
+    ("grpc.initial_reconnect_backoff_ms", 100),
+    ("grpc.max_reconnect_backoff_ms", 200),  # by default it grows to two minutes
+    ("grpc.max_receive_message_length", -1),  # by default a block over 4 MiB fails
+]
+
+
+class DaqFailure(InstrumentError):
+    def __init__(self, text: str, code: int | None = None, samples_read: int = 0) -> None:
+        super().__init__(text)
+        self.code, self.samples_read = code, samples_read
+
+
+class _Deadlines:
+    """A gRPC channel whose calls time out. nidaqmx itself would wait for ever."""
+
+    def __init__(self, channel: Any, timeout: float) -> None:
+        self._channel, self._timeout = channel, timeout
+
+    def unary_unary(self, method: str, **codecs: Any) -> Callable[..., Any]:
+        name = method.rpartition("/")[2]
+        allowed = self._timeout + _SLOW_CALLS.get(name, 0.0)
+
+        def call(request: Any, metadata: Any = None) -> Any:
+            waiting = request.timeout if name == "ReadAnalogF64" else 0.0
+            send = self._channel.unary_unary(method, **codecs)
+            return send(request, metadata=metadata, timeout=allowed + waiting)
+
+        return call
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._channel, name)
+
+
+class Chassis:
+    def __init__(self, label: str, server: str, name: str, timeout: float) -> None:
+        self.label, self.name, self.timeout = label, name, timeout
+        self._channel = grpc.insecure_channel(server, _CHANNEL_OPTIONS) if server else None
+
+    def close(self) -> None:
+        if self._channel:
+            self._channel.close()
+
+    def device(self, name: str) -> Any:
+        return Device(name, grpc_options=self._session())
+
+    def task(self, purpose: str = "") -> Any:
+        """A task with a purpose has a name, by which a later run can find it."""
+        name = self._task_name(purpose)
+        return nidaqmx.Task(name, grpc_options=self._session(name))
+
+    def watchdog(self, timeout: float) -> Any:
+        name = self._task_name("watchdog")
+        return WatchdogTask(self.name, name, timeout, grpc_options=self._session(name))
+
+    def clear_leftover(self, purpose: str, *, unless_read: bool = False) -> None:
+        """On a gRPC server a task outlives a killed client, and keeps its hardware reserved."""
+        if not self._channel:
+            return
+        name = self._task_name(purpose)
+        attach = nidaqmx.SessionInitializationBehavior.ATTACH_TO_SERVER_SESSION
+        try:
+            task = nidaqmx.Task(name, grpc_options=self._session(name, attach))
+        except RpcError as error:
+            if error.rpc_code == grpc.StatusCode.FAILED_PRECONDITION:  # there is none
+                return
+            raise
+        if unless_read and _is_being_read(task):
+            raise DaqFailure(f"{self.label}: another labctl is reading it", RESERVED)
+        task.close()
+
+    def _task_name(self, purpose: str) -> str:
+        return purpose and f"labctl-{self.name}-{purpose}"
+
+    def _session(self, name: str = "", behaviour: int = 0) -> Any:
+        if not self._channel:
+            return None
+        channel = _Deadlines(self._channel, self.timeout)
+        return nidaqmx.GrpcSessionOptions(channel, name, initialization_behavior=behaviour)
+
+    @contextmanager
+    def doing(self, what: str) -> Iterator[None]:
+        """Turn whatever nidaqmx raises into words. Only some of its errors are `DaqError`s."""
+        try:
+            yield
+        except InstrumentError:
+            raise
+        except Exception as error:
+            code = getattr(error, "error_code", None)
+            raise DaqFailure(
+                f"{self.label}: {what} failed: {self._cause(error)}",
+                code,
+                getattr(error, "samps_per_chan_read", 0),
+            ) from error
+
+    def _cause(self, error: Exception) -> str:
+        if isinstance(error, DaqNotFoundError | DaqNotSupportedError):
+            return (
+                "NI's driver is not installed. Install NI-DAQmx from ni.com, or with "
+                "`python -m nidaqmx installdriver`"
+            )
+        if isinstance(error, RpcError) and error.rpc_code == grpc.StatusCode.DEADLINE_EXCEEDED:
+            return "NI's gRPC server did not answer in time"
+        if isinstance(error, RpcError) and error.rpc_code == grpc.StatusCode.UNAVAILABLE:
+            return "NI's gRPC server cannot be reached"
+        if isinstance(error, DaqError) and error.error_code in _CAUSES:
+            return f"{_CAUSES[error.error_code]} (DAQmx {error.error_code})"
+        return " ".join(str(error).split())[:400] or type(error).__name__
+
+
+def discard(task: Any) -> None:
+    """Close a task, which fails too if its server is gone."""
+    if task is not None:
+        with suppress(Exception):
+            task.close()
+
+
+def _is_being_read(task: Any) -> bool:
+    with suppress(DaqError):
+        position = task.in_stream.curr_read_pos
+        time.sleep(0.3)
+        return bool(task.in_stream.curr_read_pos != position)
+    return False

@@ -1,0 +1,1 @@
+"""Text commands through pyvisa, for supplies, scanners and wattmeters."""
