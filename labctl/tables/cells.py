@@ -24,8 +24,7 @@ _GROUPED = {
     "point": re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?"),
     "comma": re.compile(r"[-+]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?"),
 }
-_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
-_TYPOGRAPHY |= str.maketrans("０１２３４５６７８９．－", "0123456789.-")
+_TYPOGRAPHY = str.maketrans("−–－\xa0\u202f\u2009０１２３４５６７８９．", "---   0123456789.")
 
 DATE = (
     r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{8}(?=T)"

@@ -145,4 +145,4 @@ def _supply_log_time(source: Source, preamble: list[Row]) -> None:
     """Manson's PSCS supply logs state `Sampling:1S` above the data and have no time column."""
     for _, row in preamble:
         if (match := re.fullmatch(r"Sampling:(\d{1,6}(?:\.\d+)?)S", row[0])) and float(match[1]):
-            source.seconds = np.arange(len(source.lines)) * float(match[1])
+            source.seconds = np.arange(len(source.lines), dtype=np.float64) * float(match[1])

@@ -49,7 +49,7 @@ FORMS = {
     "capitals": CLEAN.upper(),
     "capital suffixes": "TIME_S,T_WALL_C,P_BAR\n" + BODY,
     "lower case": "time_s,t_wall_c,p_bar\n" + BODY,
-    "units in the cells": "t,T_wall,p\n0,98.25 °C,1.5 bar\n0.5,98.5 °C,1.25 bar\n1,99.75 °C,1.75 bar\n",
+    "units in the cells": "t,T_wall,p\n0,98.25 C,1.5bar\n0.5,98.5 C,1.25bar\n1,99.75 C,1.75bar\n",
     "cut last line": CLEAN + "1.5,99",
     "cut exponent": CLEAN + "1.5,99.5,1.5E+",
 }
