@@ -12,6 +12,7 @@ import psutil
 from labctl.config import Document
 from labctl.connections import build_switches, require_addresses
 from labctl.errors import InputError
+from labctl.instruments import Supply
 from labctl.link import Client, NoAnswer, NoLiveRun
 from protocols.ownership import Holder, controllers
 from protocols.switching import Switching
@@ -42,6 +43,10 @@ def switch_everything_off(document: Document, patience: float = 5.0) -> Outcome:
     with suppress(OSError):
         runs = [_Stopping(holder) for holder in controllers(switches)]
     head_start = time.monotonic() + _HEAD_START
+    for switch in switches.values():
+        if isinstance(switch, Supply):  # now, or it would share the time with the DAQ's library
+            with suppress(Exception):
+                switch.preload()
     for run in runs:
         run.settled.wait(max(0.0, head_start - time.monotonic()))
 
