@@ -1,0 +1,217 @@
+"""The plant: a heater on a test section in a flow loop, advanced in time."""
+
+import math
+from collections.abc import Container
+from typing import NamedTuple
+
+from labctl.config import Rig
+from labctl.fluids import Fluid
+from labctl.units import ZERO_CELSIUS
+from simulators.channel import Channel
+from simulators.crisis import DryPatch, Oscillation
+from simulators.loop import FlowLoop
+from simulators.properties import Operating
+from simulators.settings import Settings
+
+_BURN_OUT = ZERO_CELSIUS + 600
+_ONSET = 0.3  # s, for boiling to spread over the wall
+# At full amplitude, the swings of premature CHF as shares of pressure, flow and heat removed.
+_PRESSURE_SWING, _FLOW_SWING, _COOLING_SWING = 0.15, 0.3, 0.4
+
+
+class Settled(NamedTuple):
+    walls: dict[str, float]
+    heat_flux: float
+    footprint_htc: float
+
+
+class Plant:
+    """One heat capacity holds `wall`, the true temperature at the last wall sensors."""
+
+    def __init__(self, rig: Rig, settings: Settings, fluid: Fluid, nominal: Operating) -> None:
+        self._rig, self._settings, self._fluid = rig, settings, fluid
+        self.ambient = settings.ambient
+        self._area, self._flow_area = rig.section.footprint_area, rig.section.flow_area
+        self._capacity, self._soak = rig.heater.heat_capacity, rig.heater.soak
+        loss = settings.heat_loss or rig.section.heat_loss
+        self._loss, self._kept = loss.coefficients, 1 - loss.share
+        self._drift, self._drift_lag = settings.drift.share, settings.drift.time_constant
+        self._onset_drop = settings.boiling.onset_drop
+        self._locate_sensors(rig)
+        self.loop = FlowLoop(rig, nominal, fluid.critical_pressure)
+        self.channel = self._new_channel()
+        self.patch = DryPatch(settings.crisis, self._capacity / self._area)
+        self.oscillation = Oscillation()
+        self._nominal_chf = self.channel.critical
+        self.wall = self.peak = self._chassis = nominal.inlet_temperature
+        self.power = self.flux = self.spread = self._delivered = self._boiling = 0.0
+        self._nucleated = self.burnt = self.dry_out = False
+        self._heated: tuple[float, float, float] = nominal
+        self._cartridge_resistance = self._size_cartridge(rig)
+        self._resistance = rig.heater.resistance, rig.heater.temperature_coefficient
+
+    def _locate_sensors(self, rig: Rig) -> None:
+        positions = {name: rig.channels[name].position for name in rig.named("wall")}
+        places = {
+            name: 0.5 if position is None else min(position / rig.section.length.value, 1.0)
+            for name, position in positions.items()
+        }
+        self._place = max(places.values())
+        self.upstream = {name: self._place - place for name, place in places.items()}
+        """How far each wall sensor lies before the last, as a share of the heated length."""
+        self._mean_upstream = sum(self.upstream.values()) / len(places)
+
+    def _new_channel(self) -> Channel:
+        section, nominal = self._rig.section, self.loop.nominal
+        return Channel(section, self._settings, self._fluid, nominal, self._place)
+
+    @staticmethod
+    def _size_cartridge(rig: Rig) -> float:
+        """K/W, such that at full power a cartridge stays somewhat below its own limit."""
+        limits = [rig.channels[name].limit or math.inf for name in rig.named("heater")]
+        if not limits or not rig.limits.power:
+            return 0.0
+        return max(0.8 * (min(limits) - rig.limits.temperature), 0.0) / rig.limits.power
+
+    @property
+    def element(self) -> float:
+        """The temperature of the heating element, which for a film heater is the wall's."""
+        return self.wall + self._cartridge_resistance * self._delivered
+
+    @property
+    def resistance(self) -> float:
+        cold, coefficient = self._resistance
+        return cold * max(1 + coefficient * (self.element - 293.15), 0.05)
+
+    @property
+    def mass_flow(self) -> float:
+        return self.loop.mass_flux * self._flow_area * (1 - _FLOW_SWING * self.oscillation.swing)
+
+    @property
+    def inlet_pressure(self) -> float:
+        backflow = _PRESSURE_SWING * self.oscillation.swing * self.loop.pressure
+        return self.channel.inlet_pressure + self.loop.blockage + backflow
+
+    @property
+    def outlet_pressure(self) -> float:
+        return self.loop.pressure * (1 - _PRESSURE_SWING / 3 * self.oscillation.swing)
+
+    def advance(self, dt: float, power: float, faults: Container[str]) -> None:
+        """`power` is the mean electrical power over the step; `faults` are those that last."""
+        loop, channel = self.loop, self.channel
+        boils_at = channel.properties.saturation_at(channel.inlet_pressure)
+        loop.advance(dt, min(max(self.flux, 0.0) / self._nominal_chf, 2.0), boils_at, faults)
+        channel.hold(loop.mass_flux, loop.pressure, loop.inlet, self.flux)
+        channel.conduct(self.wall, self.flux)
+
+        self.power = delivered = power
+        if self._soak:
+            delivered = power + (self._delivered - power) * math.exp(-dt / self._soak)
+        self._delivered = delivered
+        mean_wall = self.wall - self._mean_upstream * self.spread
+        lost, loss_slope = self._lost(loop.mass_flux, mean_wall)
+        supplied = (self._kept * delivered - lost) / self._area
+        flux, slope = self._cooling(dt, supplied)
+
+        # Exact for the linearised balance, so no time constant is too short for the step.
+        conductance = slope * (1 + self._drift) * self._area + max(loss_slope, 0.0) + 1e-9
+        settling = -math.expm1(-conductance * dt / self._capacity)
+        self.wall += (supplied - flux) * self._area / conductance * settling
+        self._chassis += (self.wall - self._chassis) * -math.expm1(-dt / self._drift_lag)
+        self.flux = flux
+        if self._mean_upstream:
+            self.spread = _spread(channel, flux, self._boiling)
+        if self.wall > self.peak:
+            self.peak = self.wall
+            self.burnt |= self.wall > _BURN_OUT
+        if power and not (faults or self.patch.size or self.oscillation.amplitude):
+            self._heated = loop.mass_flux, loop.pressure, loop.inlet
+
+    def _lost(self, mass_flux: float, wall: float) -> tuple[float, float]:
+        """The heat lost to the room in W, and its slope in W/K."""
+        fixed, with_flow, with_wall, with_both = self._loss
+        per_hour = mass_flux * self._flow_area * 3600
+        slope = with_wall + with_both * per_hour
+        return fixed + with_flow * per_hour + slope * (wall - self.ambient), slope
+
+    def _cooling(self, dt: float, supplied: float) -> tuple[float, float]:
+        """The flux that leaves the wall, and its slope against the wall's temperature."""
+        channel, patch = self.channel, self.patch
+        # A chassis that lags behind draws heat as a slightly hotter wall would give it off.
+        wall = self.wall + self._drift * (self.wall - self._chassis)
+        slope = 1 / channel.liquid_resistance
+        flux = (wall - channel.inlet) * slope
+        if self._nucleated or wall > channel.saturation:
+            delay = 0.0 if self._nucleated else self._onset_drop
+            boiling, boiling_slope = channel.boiling_flux(wall - delay)
+            self._nucleated = boiling > max(flux, 0.0)
+            self._boiling += (self._nucleated - self._boiling) * -math.expm1(-dt / _ONSET)
+            if self._nucleated:
+                flux += self._boiling * (boiling - flux)
+                slope += self._boiling * (boiling_slope - slope)
+        else:
+            self._boiling = 0.0
+
+        if channel.highest < channel.critical or self.oscillation.amplitude:
+            self.oscillation.advance(dt, min(supplied, flux * 1.02) > channel.highest)
+        is_critical = flux >= channel.critical * (1 - 1e-6) and wall > channel.saturation
+        if is_critical or self.oscillation.amplitude >= 1:
+            patch.start(min(channel.critical, flux))
+        if self.dry_out and self.power and supplied > 0:
+            self.dry_out = False
+            patch.start(supplied)
+        if patch.size:
+            patch.advance(dt, supplied, channel.critical)
+            if flux >= (ceiling := min(patch.flux, channel.critical)):
+                flux, slope = ceiling, 0.0
+            flux, slope = flux * patch.wetted, slope * patch.wetted
+        return flux * (1 - _COOLING_SWING * self.oscillation.swing), slope
+
+    def settled(self, power: float, conditions: Operating | None = None) -> Settled | None:
+        """The steady state at this power on the way up, or None if there is none.
+
+        The conditions are by default those under which the plant was last heated.
+        """
+        channel, state = self._new_channel(), conditions or Operating(*self._heated)
+        wall, flux, spread = state.inlet_temperature, 0.0, 0.0
+        for _ in range(60):
+            lost, _ = self._lost(state.mass_flux, wall - self._mean_upstream * spread)
+            flux = (flux + (self._kept * power - lost) / self._area) / 2
+            channel.hold(*state, flux)
+            channel.conduct(wall, flux)
+            wall, boiling = self._steady_wall(channel, min(flux, channel.highest))
+            spread = _spread(channel, flux, boiling)
+        if flux > channel.highest:
+            return None
+        floor = wall - self._mean_upstream * spread - flux * channel.resistance
+        reference = (channel.inlet + channel.outlet) / 2
+        if channel.quality > 0:
+            reference = channel.saturation + (self._place - 0.5) * channel.saturation_fall
+        walls = {name: wall - before * spread for name, before in self.upstream.items()}
+        return Settled(walls, flux, flux / (floor - reference) if flux else math.nan)
+
+    def _steady_wall(self, channel: Channel, flux: float) -> tuple[float, bool]:
+        liquid = channel.inlet + flux * channel.liquid_resistance
+        boiling = channel.boiling_wall(max(flux, 0.0))
+        return (boiling, True) if liquid > boiling + self._onset_drop else (liquid, False)
+
+    def chf(self, most_power: float) -> float | None:
+        """The highest steady flux as last heated, or None if the rig's limits come first."""
+        channel, state, limits = self._new_channel(), self._heated, self._rig.limits
+        channel.hold(*state, 0.0)
+        flux, wall = channel.highest, channel.saturation
+        for _ in range(5):
+            channel.hold(*state, flux)
+            channel.conduct(wall, flux)
+            wall, _ = self._steady_wall(channel, flux)
+        power = (flux * self._area + self._lost(state[0], wall)[0]) / max(self._kept, 1e-9)
+        # The knee is so flat that a rig which cannot follow it to the end still finds CHF.
+        too_hot = wall - self._settings.boiling.knee > limits.temperature
+        too_much = power > min(most_power, limits.power or math.inf)
+        return None if too_hot or too_much or flux > (limits.heat_flux or math.inf) else flux
+
+
+def _spread(channel: Channel, flux: float, boiling: float) -> float:
+    """The wall's temperature at the outlet less that at the inlet."""
+    liquid = flux * channel.bulk_resistance
+    return liquid + boiling * (channel.dried(flux) - channel.saturation_fall - liquid)

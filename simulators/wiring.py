@@ -1,0 +1,107 @@
+"""Which of the plant's quantities each of a rig's channels measures."""
+
+from collections.abc import Callable, Iterator
+
+from labctl import units
+from labctl.config import Channel, Document, Rig
+from labctl.errors import InputError, suggest
+from simulators.devices import heater_picture
+from simulators.plant import Plant
+from simulators.sensors import Sensor
+from simulators.settings import SensorTruth, Settings
+from simulators.supply import SupplyModel
+
+Source = Callable[[], float]
+_ELECTRICAL = ("voltage", "current", "power")
+
+
+def wire_sensors(
+    document: Document, rig: Rig, settings: Settings, plant: Plant, supply: SupplyModel
+) -> dict[str, Sensor]:
+    """A sensor for each channel, but for those that a supply measures itself."""
+    if unknown := list(_unknown_channels(rig, settings)):
+        raise document.blame(unknown)
+    sources, sensors = _sources(plant, supply), {}
+    for name, channel in rig.channels.items():
+        if channel.instrument == rig.heater.supply and channel.input in _ELECTRICAL:
+            continue
+        truth = settings.channels.get(name, SensorTruth())
+        place = f"simulation.channels.{name}"
+        offset = _quantity(document, truth.offset, channel.kind.difference, f"{place}.offset")
+        value = _quantity(document, truth.value, channel.kind, f"{place}.value")
+        if value is not None:
+            source = constant(value)
+        elif channel.role == "wall":
+            source = _wall(plant, plant.upstream[name])
+        else:
+            source = sources.get(channel.role) or _other(channel, plant, sources)
+        lag = channel.lag if truth.lag is None else truth.lag
+        sensors[name] = Sensor(channel, source, lag, (truth.gain, offset or 0.0), settings.noise)
+    return sensors
+
+
+def constant(value: float) -> Source:
+    return lambda: value
+
+
+def _unknown_channels(rig: Rig, settings: Settings) -> Iterator[InputError]:
+    for name in settings.channels:
+        place, channel = f"simulation.channels.{name}", rig.channels.get(name)
+        if not channel:
+            yield InputError("is no channel", place=place, remedy=suggest(name, rig.channels))
+        elif channel.instrument == rig.heater.supply:
+            yield InputError(
+                "the supply's own readings cannot be given an error",
+                place=place,
+                remedy="Remove this table.",
+            )
+
+
+def _quantity(document: Document, text: str | None, kind: units.Kind, place: str) -> float | None:
+    try:
+        return None if text is None else units.parse(text, kind)
+    except InputError as error:
+        raise document.blame([InputError(error.cause, place=place, remedy=error.remedy)]) from None
+
+
+def _sources(plant: Plant, supply: SupplyModel) -> dict[str, Source]:
+    loop, channel = plant.loop, plant.channel
+    return {
+        "heater": lambda: plant.element,
+        "preheater": lambda: loop.element,
+        "inlet_temperature": lambda: loop.inlet,
+        "outlet_temperature": lambda: channel.outlet,
+        "ambient_temperature": lambda: plant.ambient,
+        "cold_junction": lambda: plant.ambient,
+        "inlet_pressure": lambda: plant.inlet_pressure,
+        "outlet_pressure": lambda: plant.outlet_pressure,
+        "differential_pressure": lambda: plant.inlet_pressure - plant.outlet_pressure,
+        "mass_flow": lambda: plant.mass_flow,
+        "voltage": lambda: supply.voltage,
+        "current": lambda: supply.current,
+        "power": lambda: supply.voltage * supply.current,
+    }
+
+
+def _wall(plant: Plant, upstream: float) -> Source:
+    return lambda: plant.wall - upstream * plant.spread
+
+
+def _other(channel: Channel, plant: Plant, sources: dict[str, Source]) -> Source:
+    """The likeliest meaning of a channel whose role says nothing."""
+    if channel.input in ("mean", "maximum"):
+        return lambda: heater_picture(plant, channel.input)
+    if channel.kind == units.DENSITY:
+        return lambda: plant.channel.properties.density
+    if channel.input == "temperature":
+        return sources["inlet_temperature"]
+    if channel.input == "drive_gain":
+        return constant(0.04)
+    role = {
+        units.TEMPERATURE: "ambient_temperature",
+        units.PRESSURE: "outlet_pressure",
+        units.MASS_FLOW: "mass_flow",
+    }.get(channel.kind)
+    if role:
+        return sources[role]
+    return constant((channel.scaling.low + channel.scaling.high) / 2 if channel.scaling else 1.0)
