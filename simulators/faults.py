@@ -67,7 +67,7 @@ def known_fault(name: str) -> Fault:
 
 
 def parse_fault(text: str) -> tuple[float, str]:
-    """The delay and the name in `NAME@SECONDS`. Without a time, it strikes as the heating starts."""
+    """The delay and the name in `NAME@SECONDS`. No time means 0 s."""
     name, at, when = (part.strip() for part in text.partition("@"))
     known_fault(name)
     try:
