@@ -25,6 +25,12 @@ class Bench:
     drive: Callable[[str, float], None]
     """Sets the output of that name to a level."""
 
+    def present(self, sensor: Sensor) -> Sensor:
+        """The sensor, brought up to the present."""
+        now = self.clock()
+        sensor.update(now, self.noise.ripple(now))
+        return sensor
+
 
 class Device:
     """An instrument's inputs and lines, as the rig file names them."""
@@ -39,8 +45,8 @@ class Device:
         self._levels: dict[str, float] = {}
 
     def read(self, input_: str) -> float:
-        sensor = self._sensors[input_]
-        return sensor.reading + sensor.sigma * self._bench.noise.take(1)[0]
+        sensor = self._bench.present(self._sensors[input_])
+        return sensor.reading + sensor.sigma * self._bench.noise.batch(1).pop()
 
     def write(self, line: str, level: float) -> None:
         self._bench.drive(self.lines[line], level)
@@ -120,15 +126,14 @@ class DaqModel(Device):
     def disarm_watchdog(self) -> None:
         self._timeout, self.expired = None, False
 
-    def advance(self, now: float, dt: float) -> None:
+    def advance(self, now: float) -> None:
         if self._timeout and not self.expired and now - self._fed > self._timeout:
             for line, level in self._expiry.items():
                 self.write(line, level)
             self.expired = True
         if "daq-stall" not in self._bench.faults.active:
             for acquisition in self._acquisitions:
-                if not acquisition.closed:
-                    acquisition.advance(now, dt)
+                acquisition.advance(now)
 
 
 class CameraModel(Device):
@@ -158,10 +163,9 @@ class CameraModel(Device):
 
     def _noiseless(self, input_: str) -> float:
         """With the planted error of its channel, or else of the camera's other one."""
-        plant = self._bench.plant
-        seen = input_ if input_ in self._sensors else next(iter(self._sensors), None)
-        error = self._sensors[seen].reading - heater_picture(plant, seen) if seen else 0.0
-        return heater_picture(plant, input_) + error
+        truth = heater_picture(self._bench.plant, input_)
+        sensor = self._sensors.get(input_) or next(iter(self._sensors.values()), None)
+        return sensor.with_error(truth) if sensor else truth
 
 
 def heater_picture(plant: Plant, input_: str) -> float:

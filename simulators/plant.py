@@ -14,6 +14,7 @@ from simulators.properties import Operating
 from simulators.settings import Settings
 
 _BURN_OUT = ZERO_CELSIUS + 600
+_LOOP_STEP = 0.099  # s: the loop is slower than the wall, and is advanced less often
 _ONSET = 0.3  # s, for boiling to spread over the wall
 # At full amplitude, the swings of premature CHF as shares of pressure, flow and heat removed.
 _PRESSURE_SWING, _FLOW_SWING, _COOLING_SWING = 0.15, 0.3, 0.4
@@ -46,6 +47,8 @@ class Plant:
         self.wall = self.peak = self._chassis = nominal.inlet_temperature
         self.power = self.flux = self.spread = self._delivered = self._boiling = 0.0
         self._nucleated = self.burnt = self.dry_out = False
+        self._loop_behind = 0.0
+        self._held = (*nominal, 0.0, self.wall)
         self._heated: tuple[float, float, float] = nominal
         self._cartridge_resistance = self._size_cartridge(rig)
         self._resistance = rig.heater.resistance, rig.heater.temperature_coefficient
@@ -98,12 +101,11 @@ class Plant:
 
     def advance(self, dt: float, power: float, faults: Container[str]) -> None:
         """`power` is the mean electrical power over the step; `faults` are those that last."""
+        self._loop_behind += dt
+        if self._loop_behind > _LOOP_STEP:
+            self._advance_loop(self._loop_behind, faults)
+            self._loop_behind = 0.0
         loop, channel = self.loop, self.channel
-        boils_at = channel.properties.saturation_at(channel.inlet_pressure)
-        loop.advance(dt, min(max(self.flux, 0.0) / self._nominal_chf, 2.0), boils_at, faults)
-        channel.hold(loop.mass_flux, loop.pressure, loop.inlet, self.flux)
-        channel.conduct(self.wall, self.flux)
-
         self.power = delivered = power
         if self._soak:
             delivered = power + (self._delivered - power) * math.exp(-dt / self._soak)
@@ -126,6 +128,24 @@ class Plant:
             self.burnt |= self.wall > _BURN_OUT
         if power and not (faults or self.patch.size or self.oscillation.amplitude):
             self._heated = loop.mass_flux, loop.pressure, loop.inlet
+
+    def _advance_loop(self, dt: float, faults: Container[str]) -> None:
+        loop, channel, flux = self.loop, self.channel, self.flux
+        boils_at = channel.properties.saturation_at(channel.inlet_pressure)
+        load = flux / self._nominal_chf
+        loop.advance(dt, min(max(load, 0.0), 2.0), boils_at, faults)
+        # While a point settles, which is most of a run, the section's state hardly moves.
+        mass_flux, pressure, inlet, held_load, wall = self._held
+        if (
+            abs(loop.mass_flux / mass_flux - 1) > 2e-4
+            or abs(loop.pressure / pressure - 1) > 1e-4
+            or abs(loop.inlet - inlet) > 0.005
+            or abs(load - held_load) > 2e-5
+            or abs(self.wall - wall) > 0.02
+        ):
+            self._held = loop.mass_flux, loop.pressure, loop.inlet, load, self.wall
+            channel.hold(loop.mass_flux, loop.pressure, loop.inlet, flux)
+            channel.conduct(self.wall, flux)
 
     def _lost(self, mass_flux: float, wall: float) -> tuple[float, float]:
         """The heat lost to the room in W, and its slope in W/K."""

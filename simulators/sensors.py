@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -18,28 +19,38 @@ _RELATIVE = {units.PRESSURE: 1e-4, units.MASS_FLOW: 2e-4}
 class Noise:
     """Standard normal numbers from one seed, drawn in batches."""
 
+    _POOL = 1 << 16
+
     def __init__(self, seed: int, level: float) -> None:
         self.level = level
         self._generator = np.random.default_rng([abs(seed), int(seed < 0)])
         self._phase = 2 * math.pi * self._generator.random()
         self._batch: list[float] = []
 
-    def take(self, count: int) -> list[float]:
+    def batch(self, count: int) -> list[float]:
+        """At least `count` numbers, of which the caller pops those that it uses."""
         if len(self._batch) < count:
-            self._batch = self._generator.standard_normal(max(count, 4096)).tolist()
-        taken = self._batch[-count:]
-        del self._batch[-count:]
-        return taken
+            self._batch = self._generator.standard_normal(count + 4096).tolist()
+        return self._batch
 
-    def array(self, *shape: int) -> Floats:
-        return self._generator.standard_normal(shape)
+    @cached_property
+    def _pool(self) -> Floats:
+        return self._generator.standard_normal(self._POOL)
+
+    def array(self, rows: int, columns: int) -> Floats:
+        """A random stretch of one pool, as fresh numbers at 5000 Hz cost more than the plant."""
+        size = rows * columns
+        if size > self._POOL // 8:
+            return self._generator.standard_normal((rows, columns))
+        start = int(self._generator.random() * (self._POOL - size))
+        return self._pool[start : start + size].reshape(rows, columns)
 
     def ripple(self, t: float) -> float:
         return self.level * _RIPPLE * math.sin(2 * math.pi * t / _RIPPLE_PERIOD + self._phase)
 
 
 class Sensor:
-    """`before` and `reading` are the noiseless readings at either end of the last step."""
+    """After `update`, `reading` is the noiseless reading, and `trend` its recent rate of change."""
 
     def __init__(
         self,
@@ -47,24 +58,23 @@ class Sensor:
         source: Callable[[], float],
         lag: float,
         errors: tuple[float, float],
-        noise: float,
+        noise: Noise,
     ) -> None:
         self.channel, self.source, self.lag = channel, source, lag
+        self._scaling = channel.scaling
         self._gain, offset = errors
         self._ripples = channel.kind == units.TEMPERATURE
         # A thermometer's error of gain turns about 0 °C, not about absolute zero.
         self._offset = offset + (units.ZERO_CELSIUS * (1 - self._gain) if self._ripples else 0.0)
         self._truth = self._value = source()
-        self._dt = self._decay = self._trail = math.nan
-        self._stuck: float | None = None
-        self._usual_sigma = self.sigma = noise * self._white()
-        self.is_open = False
-        self.before = self.reading = 0.0
-        self.advance(1.0, 0.0)
-        self.before = self.reading
+        self._usual_sigma = self.sigma = noise.level * self._white()
+        self.is_open = self._is_stuck = False
+        self._t, self.reading = -1.0, 0.0
+        self.update(0.0, noise.ripple(0.0))
+        self.trend = 0.0
 
     def _white(self) -> float:
-        channel, scaling = self.channel, self.channel.scaling
+        channel, scaling = self.channel, self._scaling
         if self._ripples:
             sigma = _WHITE * math.sqrt(max(channel.rate / 50, 1.0))
         else:
@@ -74,21 +84,29 @@ class Sensor:
             sigma *= (scaling.signal[1] - scaling.signal[0]) / abs(scaling.high - scaling.low)
         return sigma
 
-    def advance(self, dt: float, ripple: float) -> None:
-        if dt != self._dt:
-            self._dt, self._decay = dt, math.exp(-dt / self.lag) if self.lag else 0.0
-            self._trail = self.lag / dt * (1 - self._decay)
-        # The exact response of a first-order lag to a truth that moves in a straight line.
-        truth, last = self.source(), self._truth
-        value = truth + (self._value - last) * self._decay - (truth - last) * self._trail
-        self._truth, self._value, self.before = truth, value, self.reading
-        if self._stuck is None:
+    def update(self, now: float, ripple: float) -> None:
+        """The exact response of a first-order lag to a truth that has moved in a straight line."""
+        elapsed = now - self._t
+        if elapsed <= 0:
+            return
+        value = truth = self.source()
+        if self.lag:
+            decay = math.exp(-elapsed / self.lag)
+            trail = (truth - self._truth) * self.lag / elapsed * (1 - decay)
+            value += (self._value - self._truth) * decay - trail
+        self._t, self._truth, self._value = now, truth, value
+        if not self._is_stuck:
             value = self._gain * value + self._offset + (ripple if self._ripples else 0.0)
-            self.reading = self._signal(value) if self.channel.scaling else value
+            reading = self.as_reading(value) if self._scaling else value
+            self.reading, self.trend = reading, (reading - self.reading) / elapsed
 
-    def _signal(self, value: float) -> float:
-        scaling = self.channel.scaling
-        assert scaling
+    def with_error(self, value: float) -> float:
+        return self._gain * value + self._offset
+
+    def as_reading(self, value: float) -> float:
+        scaling = self._scaling
+        if not scaling:
+            return value
         low, high, unit = scaling.signal
         if scaling.reference == "gauge":
             value -= scaling.atmosphere
@@ -100,21 +118,16 @@ class Sensor:
         return low + (high - low) * (least if share < least else most if share > most else share)
 
     def follow(self, source: Callable[[], float], lag: float) -> None:
-        """From now on, respond to something else."""
-        self.source, self.lag, self._truth, self._dt = source, lag, source(), math.nan
+        """From the last update on, respond to something else."""
+        self.source, self.lag, self._truth = source, lag, source()
 
-    def stick(self, reading: float | None, noisy: bool = False) -> None:
-        """Give this reading from now on, or with None the true one again."""
-        self._stuck = reading
-        self.sigma = self._usual_sigma if noisy or reading is None else 0.0
-        if reading is None:
-            self.advance(self._dt, 0.0)
-        else:
-            self.reading = reading
-        self.before = self.reading
+    def stick(self, reading: float, noisy: bool = False) -> None:
+        self._is_stuck, self.reading, self.trend = True, reading, 0.0
+        self.sigma = self._usual_sigma if noisy else 0.0
 
-    def as_reading(self, value: float) -> float:
-        return self._signal(value) if self.channel.scaling else value
+    def release(self) -> None:
+        self._is_stuck, self.sigma = False, self._usual_sigma
+        self.reading = self.as_reading(self.with_error(self._value))
 
 
 class Acquisition:
@@ -125,42 +138,46 @@ class Acquisition:
 
     def __init__(self, sensors: list[Sensor], rate: float, now: float, noise: Noise) -> None:
         self._sensors, self.rate, self._started, self._noise = sensors, rate, now, noise
+        self._capacity = max(self.CAPACITY * rate, 100)
         self._made = self._taken = 0
         self._rows: list[list[float]] = [[] for _ in sensors]
         self._chunks: list[Floats] = []
         self.closed = self.overflowed = False
+        for sensor in sensors:
+            sensor.update(now, noise.ripple(now))
 
-    def advance(self, now: float, dt: float) -> None:
+    def advance(self, now: float) -> None:
         count = int((now - self._started) * self.rate + 1e-6) - self._made
-        if count <= 0:
+        if count <= 0 or self.closed:
             return
-        # Each reading's place in the step, from 0 at its start to 1 at its end.
-        first = 1 - (now - self._started - (self._made + 1) / self.rate) / dt
+        ripple = self._noise.ripple(now)
+        for sensor in self._sensors:
+            sensor.update(now, ripple)
+        # From now back to the first new reading, so not above zero.
+        first = self._started + (self._made + 1) / self.rate - now
         self._made += count
         if self.rate >= self._ARRAYS_FROM:
-            self._add_array(first + np.arange(count) / (self.rate * dt))
+            self._add_array(first, count)
         else:
-            self._add_lists(first, 1 / (self.rate * dt), count)
-        if self._made - self._taken > max(self.CAPACITY * self.rate, 100):
+            self._add_lists(first, count)
+        if self._made - self._taken > self._capacity:
             self.skip()
             self.overflowed = True
 
-    def _add_lists(self, first: float, spacing: float, count: int) -> None:
-        draws = self._noise.take(count * len(self._rows))
+    def _add_lists(self, first: float, count: int) -> None:
+        draw, rate = self._noise.batch(count * len(self._rows)).pop, self.rate
         for sensor, row in zip(self._sensors, self._rows, strict=True):
-            change, sigma = sensor.reading - sensor.before, sensor.sigma
-            value, step = sensor.before + first * change, spacing * change
-            for _ in range(count):
-                row.append(value + sigma * draws.pop())
-                value += step
+            value, sigma = sensor.reading + first * sensor.trend, sensor.sigma
+            row.append(value + sigma * draw())
+            if count > 1:
+                step = sensor.trend / rate
+                for index in range(1, count):
+                    row.append(value + index * step + sigma * draw())
 
-    def _add_array(self, places: Floats) -> None:
-        ends = np.array(
-            [(one.before, one.reading - one.before, one.sigma) for one in self._sensors]
-        )
-        chunk = self._noise.array(len(ends), len(places))
-        chunk *= ends[:, 2:]
-        chunk += ends[:, :1] + ends[:, 1:2] * places
+    def _add_array(self, first: float, count: int) -> None:
+        now = np.array([(one.reading, one.trend, one.sigma) for one in self._sensors])
+        chunk = now[:, :2] @ _straight_line(round(first, 9), self.rate, count)
+        chunk += now[:, 2:] * self._noise.array(len(now), count)
         self._chunks.append(chunk)
 
     def available(self) -> int:
@@ -185,3 +202,8 @@ class Acquisition:
 
     def close(self) -> None:
         self.closed = True
+
+
+@lru_cache(maxsize=8)
+def _straight_line(first: float, rate: float, count: int) -> Floats:
+    return np.array([np.ones(count), first + np.arange(count) / rate])

@@ -48,7 +48,7 @@ class Simulation:
         self._heater.inhibit(not self.plant.loop.permitted)
         self._auxiliaries: dict[str, SupplyModel] = {}
         self._supplied: dict[str, list[str]] = {}
-        self._sensors = wire_sensors(document, rig, settings, self.plant, self._heater)
+        self._sensors = wire_sensors(document, rig, settings, self.plant, self._heater, self._noise)
         self._sources = {name: sensor.source for name, sensor in self._sensors.items()}
         self._bench = Bench(
             rig, self.plant, self._sensors, self._noise, self._schedule, self.now, self._drive
@@ -66,7 +66,9 @@ class Simulation:
         return self._now
 
     def advance(self, seconds: float) -> None:
-        if seconds > 1e-9:
+        if 1e-9 < seconds <= _LONGEST_STEP:
+            self._step(seconds)
+        elif seconds > _LONGEST_STEP:
             steps = math.ceil(seconds / _LONGEST_STEP - 1e-9)
             for _ in range(steps):
                 self._step(seconds / steps)
@@ -76,17 +78,16 @@ class Simulation:
         plant, schedule = self.plant, self._schedule
         power = self._heater.advance(now, dt, self._load())
         for name, supply in self._auxiliaries.items():
+            before = supply.voltage
             supply.advance(now, dt, _PREHEATER_RESISTANCE)
-            for output in self._supplied[name]:
-                self._drive(output, supply.voltage)
+            if supply.voltage != before:
+                for output in self._supplied[name]:
+                    self._drive(output, supply.voltage)
         plant.advance(dt, power, schedule.lasting)
-        ripple = self._noise.ripple(now)
-        for sensor in self._sensors.values():
-            sensor.advance(dt, ripple)
         for daq in self._daqs:
-            daq.advance(now, dt)
+            daq.advance(now)
         if schedule.active and "sensor-glitch" in schedule.expire(now):
-            self._require_target("sensor-glitch")[0].stick(None)
+            self._require_target("sensor-glitch")[0].release()
         if schedule.waiting:
             self._start_due_faults(now - dt)
 
@@ -169,6 +170,7 @@ class Simulation:
     def _apply_reference(self, kind: units.Kind, value: float | None) -> None:
         for name, sensor in self._sensors.items():
             if sensor.channel.kind == kind and sensor.channel.role != "cold_junction":
+                self._bench.present(sensor)
                 sensor.follow(self._sources[name] if value is None else constant(value), sensor.lag)
 
     # Faults
@@ -199,7 +201,7 @@ class Simulation:
             volts = min(1.04 * heater.set_voltage + 0.02 * heater.max_voltage, heater.max_voltage)
             heater.program(volts, heater.max_current, max(1.1 * volts, heater.over_voltage))
         elif sensors:
-            self._break(sensors[0], name)
+            self._break(self._bench.present(sensors[0]), name)
 
     def _break(self, sensor: Sensor, fault: str) -> None:
         sensor.is_open = fault.startswith("sensor-open")

@@ -88,11 +88,10 @@ class SupplyModel:
         self._fed = self._clock()
 
     def measure(self) -> tuple[float, float]:
-        for_voltage, for_current = self._noise.take(2)
-        level = self._noise.level
+        draw, level = self._noise.batch(2).pop, self._noise.level
         return (
-            self.voltage + level * for_voltage * (2e-5 * self.voltage + 2e-6 * self.max_voltage),
-            self.current + level * for_current * (2e-5 * self.current + 2e-6 * self.max_current),
+            self.voltage + level * draw() * (2e-5 * self.voltage + 2e-6 * self.max_voltage),
+            self.current + level * draw() * (2e-5 * self.current + 2e-6 * self.max_current),
         )
 
     def _trip(self, cause: str) -> None:
@@ -110,6 +109,8 @@ class SupplyModel:
         """The mean power into `resistance` over the step that ends `now`."""
         if self._timeout and now - self._fed > self._timeout:
             self._trip("watchdog")
+        if not self._pending and not self.trips_on_current:
+            return self._load(resistance)
         energy, since = 0.0, now - dt
         while self._pending and self._pending[0][0] < now - 1e-9:
             when, voltage, current = self._pending.popleft()

@@ -7,7 +7,7 @@ from labctl.config import Channel, Document, Rig
 from labctl.errors import InputError, suggest
 from simulators.devices import heater_picture
 from simulators.plant import Plant
-from simulators.sensors import Sensor
+from simulators.sensors import Noise, Sensor
 from simulators.settings import SensorTruth, Settings
 from simulators.supply import SupplyModel
 
@@ -16,7 +16,12 @@ _ELECTRICAL = ("voltage", "current", "power")
 
 
 def wire_sensors(
-    document: Document, rig: Rig, settings: Settings, plant: Plant, supply: SupplyModel
+    document: Document,
+    rig: Rig,
+    settings: Settings,
+    plant: Plant,
+    supply: SupplyModel,
+    noise: Noise,
 ) -> dict[str, Sensor]:
     """A sensor for each channel, but for those that a supply measures itself."""
     if unknown := list(_unknown_channels(rig, settings)):
@@ -36,7 +41,7 @@ def wire_sensors(
         else:
             source = sources.get(channel.role) or _other(channel, plant, sources)
         lag = channel.lag if truth.lag is None else truth.lag
-        sensors[name] = Sensor(channel, source, lag, (truth.gain, offset or 0.0), settings.noise)
+        sensors[name] = Sensor(channel, source, lag, (truth.gain, offset or 0.0), noise)
     return sensors
 
 
