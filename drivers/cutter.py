@@ -28,7 +28,7 @@ class Cutter:
 
     @contextmanager
     def heating(self, undo: Callable[[], None]) -> Iterator[None]:
-        """Around a command that heats. If a cut crosses it on the wire, `undo` has the last word."""
+        """Around a command that heats. If a cut crosses it, `undo` has the last word."""
         cuts = self._cuts
         self.wait()
         try:

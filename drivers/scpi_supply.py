@@ -4,6 +4,7 @@ import math
 import re
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Annotated
 
 from pydantic import AfterValidator, Field, field_validator
@@ -20,7 +21,7 @@ from drivers.scpi.dialect import (
 )
 from drivers.scpi.link import Link
 from labctl.config.fields import Current, Voltage
-from labctl.errors import InputError
+from labctl.errors import InputError, InstrumentError
 from labctl.instruments import Setup, Supply, SupplyStatus
 
 _NEEDED = Field(min_length=1)
@@ -119,7 +120,7 @@ class ScpiSupply(Supply):
             raise self._unrated()
         return identity
 
-    def _unrated(self) -> Exception:
+    def _unrated(self) -> InstrumentError:
         return self._link.error(
             f"the ratings of '{self._link.identity}' are not known. If it is the right "
             f"instrument, give max_voltage and max_current in [instruments.{self.setup.name}]"
@@ -205,6 +206,8 @@ class ScpiSupply(Supply):
     def switch_off(self) -> None:
         if self._is_on(self._link.off([self.commands.get_output])[0]):
             raise self._link.error(f"is still on after {self.commands.off}")
+        with suppress(InstrumentError):  # so that a touch of its output key gives nothing
+            self._link.set([filled(self.commands.set_voltage, 0.0)])
 
     def arm_watchdog(self, timeout: float) -> None:
         if not self.commands.watchdog_on:

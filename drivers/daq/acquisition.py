@@ -113,7 +113,8 @@ class Acquisition:
         self._count += read
         if read != length:  # the rows of a partial block are packed in a way that is not documented
             return
-        if self._setup.clock() >= self._next_check:
+        self._timebase.arrived(self._count, now := self._setup.clock())
+        if now >= self._next_check:
             self._compare_clocks()
         self._blank_failed_sensors(samples)
         start = max(self._timebase.stamp(first), self._end + interval / 4)
@@ -128,7 +129,7 @@ class Acquisition:
     def _compare_clocks(self) -> None:
         asked = self._setup.clock()
         acquired = self._task.in_stream.total_samp_per_chan_acquired
-        self._timebase.observe(acquired, asked, self._setup.clock())
+        self._timebase.compare(acquired, asked)
         self._next_check = asked + _CLOCK_CHECK
 
     def _blank_failed_sensors(self, samples: Floats) -> None:

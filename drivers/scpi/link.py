@@ -156,9 +156,9 @@ class Link:
     def _send(self, session: "Session", settings: Sequence[str]) -> None:
         for setting in filter(None, settings):
             session.write(setting)
-            if expected := self._dialect.acknowledge:
-                if (reply := session.read(setting)) != expected:
-                    raise self.error(f"refused {setting} with {reply!r:.60}")
+            expected = self._dialect.acknowledge
+            if expected and (reply := session.read(setting)) != expected:
+                raise self.error(f"refused {setting} with {reply!r:.60}")
 
     def _ask(self, session: "Session", queries: Sequence[str]) -> list[str]:
         if not self._dialect.compound or len(queries) < 2:

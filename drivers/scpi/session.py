@@ -70,9 +70,11 @@ class Session:
 
     def _await_data(self) -> None:
         """pyvisa-py spins until its timeout on a closed socket, so look first."""
-        session = self._socket and self._resource.visalib.sessions[self._resource.session]
-        if self._socket and not getattr(session, "_pending_buffer", True):
-            if not self._socket.recv(1, socket.MSG_PEEK):
+        if self._socket:
+            session = self._resource.visalib.sessions[self._resource.session]
+            if not (
+                getattr(session, "_pending_buffer", 1) or self._socket.recv(1, socket.MSG_PEEK)
+            ):
                 raise ConnectionResetError
 
     def close(self) -> None:

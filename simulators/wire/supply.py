@@ -1,0 +1,183 @@
+"""DC supplies on the wire: the N5700, and the families that differ from it."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from labctl.instruments import Setup
+from simulators.supply import MODELS
+from simulators.wire.live import Live
+from simulators.wire.scpi import ScpiError, ScpiServer, boolean, numeric, unknown_header
+
+
+class Family(NamedTuple):
+    identity: str
+    alarms: Mapping[str, int]
+    compound: bool = False
+    connections: int = 3
+    words: bool = False
+    """Whether it answers ON and OFF, and not 1 and 0."""
+    started: bool = False
+    """Whether it is switched by OUTP:START and OUTP:STOP alone."""
+    watchdog: bool = False
+
+
+_KEYSIGHT = {"over-voltage": 1, "over-current": 2, "over-temperature": 16, "inhibited": 512}
+_LAMBDA = {"over-temperature": 4, "over-current": 8, "over-voltage": 16, "inhibited": 128}
+_FAMILIES = {
+    "": Family("Agilent Technologies,{model},SIMULATED,A.05.05,REV:E", _KEYSIGHT, compound=True),
+    "generic": Family("labctl,DC supply,SIMULATED,1", _KEYSIGHT, compound=True),
+    "genesys-lan": Family(
+        "LAMBDA,GEN{size},S/N:SIMULATED,1U:5", _LAMBDA, connections=1, words=True
+    ),
+    "genesys-plus": Family("TDK-LAMBDA,G{size},SIMULATED,G:02.110", _LAMBDA, watchdog=True),
+    "magna-power": Family(
+        "Magna-Power Electronics, Inc., SL{size}, S/N: SIMULATED",
+        _KEYSIGHT | {"inhibited": 256},
+        started=True,
+    ),
+}
+_MEANINGS = {
+    "set_voltage": "VOLT {value}",
+    "set_current": "CURR {value}",
+    "set_protection": "VOLT:PROT {value}",
+    "clear_protection": "OUTP:PROT:CLE",
+    "on": "*ON",
+    "off": "*OFF",
+    "get_output": "OUTP?",
+    "get_voltage": "VOLT?",
+    "get_current": "CURR?",
+    "measure_voltage": "MEAS:VOLT?",
+    "measure_current": "MEAS:CURR?",
+    "get_alarms": "STAT:QUES:COND?",
+    "watchdog_on": "*DOG {value}",
+    "watchdog_off": "*DOG 0",
+}
+
+
+class SupplyServer(ScpiServer):
+    def __init__(self, live: Live, setup: Setup, one_connection: bool) -> None:
+        super().__init__(live, setup, _MEANINGS)
+        self.model = model = live.simulation.supply(setup.name)
+        self._family = family = _FAMILIES[self.profile]
+        self._is_heater = setup.name == live.simulation.rig.heater.supply
+        ratings = (model.max_voltage, model.max_current)
+        listed = ratings in MODELS.values()
+        self.identity = family.identity.format(
+            model=model.model if listed else "N8700", size="{:g}-{:g}".format(*ratings)
+        )
+        self.compound = family.compound
+        self.low_limit, self.power_on = 0.0, "RST"
+        self._watchdog_time = 1.0
+        self.listen(1 if one_connection else family.connections)
+        if self.profile == "generic" or "ratings" in self.own or not listed:
+            for key, rating, unit in zip(
+                ("max_voltage", "max_current"), ratings, "VA", strict=True
+            ):
+                self.settings[key] = f"{min(getattr(setup.options, key) or rating, rating)} {unit}"
+
+    def is_refusing(self) -> bool:
+        return self._is_heater and self.live.active("supply-link-lost", "supply-refused")
+
+    def is_late(self) -> bool:
+        return self._is_heater and self.live.take("supply-late-reply")
+
+    def hangs_up(self) -> bool:
+        return self._is_heater and self.live.take("supply-closed-socket")
+
+    def execute(self, header: str, argument: str) -> str | None:
+        self.model.feed_watchdog()
+        if header.endswith("?"):
+            return self._query(header)
+        if header.startswith(("VOLT", "CURR")):
+            self._program(header, argument)
+        else:
+            self._command(header, argument)
+        return None
+
+    def _query(self, header: str) -> str:
+        model = self.model
+        match header:
+            case "OUTP?" | "OUTP:STAT?" if self._family.words:
+                return "ON" if model.enabled else "OFF"
+            case "OUTP?" | "OUTP:STAT?":
+                return str(model.enabled * (self.own.get("output_mask") or 1))
+            case "OUTP:PON:STAT?":
+                return self.power_on
+            case "STAT:QUES:COND?":
+                alarms = model.tripped | ({"inhibited"} if model.inhibited else set())
+                masks = self.own.get("alarms", self._family.alarms)
+                return str(sum(masks.get(alarm, 0) for alarm in alarms))
+            case "STAT:OPER:COND?":
+                return str(model.delivering * (1024 if model.limiting_current else 256))
+            case "MEAS:VOLT?" | "MEAS:CURR?":
+                return f"{model.measure()[header == 'MEAS:CURR?']:+.6E}"
+        values = {
+            "VOLT?": model.set_voltage,
+            "CURR?": model.set_current,
+            "VOLT:PROT?": model.over_voltage,
+            "VOLT:LIM:LOW?": self.low_limit,
+        }
+        if header not in values:
+            raise unknown_header()
+        return f"{values[header]:.7g}"
+
+    def _program(self, header: str, argument: str) -> None:
+        model = self.model
+        match header:
+            case "VOLT":
+                voltage = numeric(argument, 0, 1.05 * model.max_voltage)
+                if 1.05 * voltage > model.over_voltage + 1e-9:
+                    raise ScpiError(351, "VOLT setting conflicts with VOLT:PROT setting")
+                if 0.95 * voltage >= self.low_limit:  # a lower one is ignored, without an error
+                    model.program(voltage=voltage)
+            case "VOLT:PROT":
+                floor = _protection_floor(model.max_voltage)
+                protection = numeric(argument, floor, 1.1 * model.max_voltage)
+                if protection < 1.05 * model.set_voltage - 1e-9:
+                    raise ScpiError(352, "VOLT:PROT setting conflicts with VOLT setting")
+                if model.delivering and protection < model.voltage:
+                    model.tripped.add("over-voltage")  # the output had not yet come down
+                model.program(over_voltage=protection)
+            case "VOLT:LIM:LOW":
+                limit = numeric(argument, 0, model.max_voltage)
+                if limit > 0.95 * model.set_voltage:
+                    raise ScpiError(354, "VOLT:LIM:LOW setting conflicts with VOLT setting")
+                self.low_limit = limit
+            case "CURR":
+                model.program(current=numeric(argument, 0, 1.05 * model.max_current))
+            case "CURR:PROT:STAT":
+                model.trips_on_current = boolean(argument)
+            case _:
+                raise unknown_header()
+
+    def _command(self, header: str, argument: str) -> None:
+        family, model = self._family, self.model
+        match header:
+            case "OUTP" | "OUTP:STAT" if not family.started:
+                self._switch(boolean(argument))
+            case "OUTP:STAR" | "OUTP:STOP" if family.started:
+                self._switch(header == "OUTP:STAR")
+            case "*ON" | "*OFF" if self._spellings:
+                self._switch(header == "*ON")
+            case "OUTP:PROT:CLE":
+                model.clear_protection()
+            case "OUTP:PON:STAT" | "OUTP:PON":
+                self.power_on = "AUTO" if argument in ("AUTO", "ON") else "RST"
+            case "SYST:COMM:WATC:TIM" if family.watchdog:
+                self._watchdog_time = numeric(argument, 1, 3600)
+            case "SYST:COMM:WATC:STAT" if family.watchdog:
+                model.arm_watchdog(self._watchdog_time if boolean(argument) else None)
+            case "*DOG" if self._spellings:
+                model.arm_watchdog(numeric(argument, 0, 3600) or None)
+            case _:
+                raise unknown_header()
+
+    def _switch(self, on: bool) -> None:
+        if on and not self.own.get("clear_protection", self.profile != "genesys-lan"):
+            self.model.clear_protection()  # it has no command of its own for that
+        self.model.switch(on)
+
+
+def _protection_floor(rating: float) -> float:
+    steps = ((8, 0.5), (20, 1.0), (40, 2.0))
+    return min(next((floor for most, floor in steps if rating <= most), 5.0), rating / 10)
