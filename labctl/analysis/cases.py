@@ -20,10 +20,12 @@ _POSITIVE = (
     *("pressure", "mass_flux", "diameter", "width", "height", "length", "channels", "pitch"),
     *("fin_width", "fin_efficiency", "roughness", "fluid_factor"),
 )
+_INLET = ("subcooling", "inlet_quality", "inlet_temperature", "subcooling_enthalpy")
 _SOURCES = {
     "pressure": ("pressure", "saturation_temperature"),
     "diameter": ("diameter", "width"),
-    "inlet_quality": ("subcooling", "inlet_quality", "inlet_temperature", "subcooling_enthalpy"),
+    "inlet_quality": _INLET,
+    "outlet_quality": ("outlet_quality", *_INLET),
 }
 
 
@@ -45,15 +47,15 @@ class Cases:
         """Why each row cannot be given to `method`; empty where it can."""
         reasons, flow = self.problems.copy(), self.flow
         sizes = {"diameter": flow.channel.hydraulic_diameter, "length": flow.channel.length}
-        known = vars(flow) | vars(flow.state) | sizes
+        known = vars(flow) | sizes | {"outlet_quality": _first(flow.quality, flow.inlet_quality)}
         for name in method.inputs:
-            if name in PROPERTIES:
-                for fluid in np.unique(flow.fluid[np.isnan(known[name])]):
-                    lacking = f"{fluid} has no {name} here; a fluid table can supply it"
-                    blame(reasons, np.isnan(known[name]) & (flow.fluid == fluid), lacking)
-            else:
+            if name not in PROPERTIES:
                 wanted = "subcooling or inlet quality" if name == "inlet_quality" else name
                 blame(reasons, np.isnan(known[name]), f"{wanted} is missing")
+        gaps = {n: np.isnan(getattr(flow.state, n)) for n in PROPERTIES if n in method.inputs}
+        for row in np.flatnonzero(np.any([*gaps.values()], axis=0) & (reasons == "")):
+            lacking = ", ".join(name for name, gap in gaps.items() if gap[row])
+            reasons[row] = f"{flow.fluid[row]} has no {lacking} here; give a fluid table"
         if "quality" in method.inputs:
             blame(reasons, (flow.quality < 0) | (flow.quality > 1), "quality is outside 0 to 1")
         return reasons

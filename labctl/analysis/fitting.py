@@ -48,6 +48,11 @@ _NO_VALUE = 5.0
 _UNDETERMINED = 1e-6
 # Wide enough for formulas that hold a solver of their own.
 _STEP = 1e-5
+# These multiply. Fitting their logarithms keeps them positive, and makes a power law linear.
+_FACTORS = (
+    *("factor", "b2_factor", "c1", "c4", "upstream", "local", "wave"),
+    *("nucleate", "convective", "enhancement", "interaction"),
+)
 
 
 @dataclass(frozen=True)
@@ -138,11 +143,11 @@ def fit(
     unseen = np.full(len(problem.measured), np.nan)
     for rows in held_out:
         unseen[rows] = problem.predicted(problem.solve(~rows).x)[rows]
-    margins = _margins(solution.jac, solution.fun) * problem.scale
-    values = solution.x * problem.scale
+    margins = _margins(solution.jac, solution.fun)
+    values = problem.coefficients(solution.x)
+    low, high = (problem.coefficients(solution.x + side * margins) for side in (-1, 1))
     coefficients = {
-        name: Coefficient(start[name], float(value), float(value - margin), float(value + margin))
-        for name, value, margin in zip(start, values, margins, strict=True)
+        name: Coefficient(start[name], values[name], low[name], high[name]) for name in start
     }
     before, after = problem.predicted(problem.start), problem.predicted(solution.x)
     everywhere = np.ones(len(unseen), dtype=bool)
@@ -150,7 +155,8 @@ def fit(
         problem.method(values),
         coefficients,
         Score.of(before / problem.measured - 1, problem.in_range),
-        *(Score.of(one / problem.measured - 1, everywhere) for one in (after, unseen)),
+        Score.of(after / problem.measured - 1, everywhere),
+        Score.of(unseen / problem.measured - 1, everywhere),
         folds=len(held_out),
         notes=notes,
     )
@@ -162,8 +168,10 @@ class _Problem:
 
     def __init__(self, base: Method, start: dict[str, float], data: list[Measurements]) -> None:
         self._base, self._names, self._data = base, list(start), data
-        self.scale = np.array([abs(value) or 1.0 for value in start.values()])
-        self.start = np.array(list(start.values())) / self.scale
+        originals = np.array(list(start.values()))
+        self._scale = np.where(originals == 0, 1.0, np.abs(originals))
+        self._logarithmic = np.isin(self._names, _FACTORS) & (originals > 0)
+        self.start = np.where(self._logarithmic, 0.0, originals / self._scale)
         first = [found.predicted(base) for found in data]
         self._rows = [
             (found.left_out == "") & (reasons == "")
@@ -187,8 +195,13 @@ class _Problem:
             model = base if found.cases else partial(found.averaged, base)
             self._models.append(partial(model, self._flows[-1]))
 
+    def coefficients(self, unknowns: Floats) -> dict[str, float]:
+        with np.errstate(over="ignore"):
+            values = self._scale * np.where(self._logarithmic, np.exp(unknowns), unknowns)
+        return dict(zip(self._names, values.tolist(), strict=True))
+
     def predicted(self, unknowns: Floats) -> Floats:
-        coefficients = dict(zip(self._names, (unknowns * self.scale).tolist(), strict=True))
+        coefficients = self.coefficients(unknowns)
         return np.concatenate([model(**coefficients) for model in self._models])
 
     def solve(self, rows: Mask) -> Any:
@@ -196,7 +209,7 @@ class _Problem:
 
         def residuals(unknowns: Floats) -> Floats:
             ratios = (self.predicted(unknowns) / self.measured)[rows]
-            return np.nan_to_num(np.log(ratios), nan=_NO_VALUE)
+            return np.where(np.isnan(ratios), _NO_VALUE, np.log(ratios))
 
         return least_squares(residuals, self.start, partial(_jacobian, residuals), max_nfev=200)
 
@@ -210,7 +223,7 @@ class _Problem:
             ]
         )
 
-    def method(self, values: Floats) -> Method:
+    def method(self, coefficients: dict[str, float]) -> Method:
         ranges = []
         for name in _RANGES[self._base.quantity]:
             spread = np.concatenate([Range(name).values(flow) for flow in self._flows])
@@ -221,7 +234,7 @@ class _Problem:
         return refitted(
             self._base,
             f"{self._base.name}-refit",
-            dict(zip(self._names, values.tolist(), strict=True)),
+            coefficients,
             tuple(ranges),
             tuple(fluids),
             f"{self._base.name} refitted to {len(self.measured)} points of {files}",

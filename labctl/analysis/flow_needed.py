@@ -8,7 +8,7 @@ import numpy as np
 
 from labctl import units
 from labctl.analysis.cases import Cases, build_cases
-from labctl.analysis.inputs import gather, si_value
+from labctl.analysis.inputs import gather, locate, si_value
 from labctl.analysis.prediction import BEST, MethodName, best_chf, evaluate
 from labctl.arrays import Floats
 from labctl.correlations.method import Method
@@ -76,7 +76,7 @@ def design_flow(
         raise InputError("the heat flux and the margin must be above zero", remedy="Check both.")
     chosen = None if method in (None, BEST) else get_method(method or "", "chf")
     if isinstance(table, str | Path):
-        table = read_table(table, reading)
+        table = read_table(locate(table), reading)
     inputs = gather("chf", table, conditions, rig)
     # The mass flux is what is sought, and the outlet quality follows from it.
     inputs.values["mass_flux"] = np.ones(len(inputs))

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from labctl.config import Rig
 
 FluidTables = Path | str | Mapping[str, Path | str] | None
+EXAMPLES = {"lee-mudawar": Path(__file__).parent / "examples" / "lee-mudawar.csv"}
 
 
 class Input(NamedTuple):
@@ -114,6 +115,11 @@ class Inputs:
             + (f", or give {option} for all rows" if name in INPUTS or name == "fluid" else "")
             + f". The file has: {headers}.",
         )
+
+
+def locate(source: str | Path) -> Path:
+    """A file of that name outranks the shipped example."""
+    return Path(source) if Path(source).exists() else EXAMPLES.get(str(source), Path(source))
 
 
 def gather(

@@ -13,7 +13,7 @@ import numpy as np
 from labctl import units
 from labctl.analysis import sections
 from labctl.analysis.cases import Cases, Texts, blame, build_cases
-from labctl.analysis.inputs import Inputs, gather
+from labctl.analysis.inputs import Inputs, gather, locate
 from labctl.analysis.prediction import check_quantity, evaluate
 from labctl.arrays import Floats
 from labctl.correlations.flow import Flow, Mask
@@ -27,9 +27,8 @@ if TYPE_CHECKING:
     from labctl.config import Rig
 
 Source = str | Path | Table
-EXAMPLES = {"lee-mudawar": Path(__file__).parent / "examples" / "lee-mudawar.csv"}
 #: The kind of each measured quantity, and the names of its column.
-MEASURED = {
+MEASURED: dict[str, tuple[units.Kind, str, *tuple[str, ...]]] = {
     "chf": (units.HEAT_FLUX, "chf", "critical_heat_flux", "q_chf"),
     "htc": (units.HEAT_TRANSFER_COEFFICIENT, "htc", "heat_transfer_coefficient"),
     "dp": (units.PRESSURE_GRADIENT, "dpdz", "pressure_gradient"),
@@ -111,11 +110,6 @@ def collect(
     return collected
 
 
-def locate(source: str | Path) -> Path:
-    """A file of that name outranks the shipped example."""
-    return Path(source) if Path(source).exists() else EXAMPLES.get(str(source), Path(source))
-
-
 def tally(counts: Counter[str], verb: str, most: int = 5) -> list[str]:
     common = counts.most_common(most)
     if rest := counts.total() - sum(count for _, count in common):
@@ -126,7 +120,7 @@ def tally(counts: Counter[str], verb: str, most: int = 5) -> list[str]:
 def _of_table(quantity: Quantity, inputs: Inputs, premature: bool) -> Measurements:
     table = inputs.table
     assert table is not None
-    kind, *names = MEASURED[quantity]
+    kind, names = MEASURED[quantity][0], MEASURED[quantity][1:]
     at_wall = table.find(*names)
     footprint = table.find("footprint_chf") if quantity == "chf" else None
     if footprint and "footprint_chf" in table.options.columns:

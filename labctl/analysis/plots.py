@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _NAMES = {"chf": "wall CHF", "htc": "coefficient", "dp": "friction"}
 _HOLLOW = "Hollow symbols are outside the method's range."
-_CROWD = 500
+_CROWD, _MOST_LABELS = 500, 24
 
 
 def parity(axes: "Axes", comparison: Comparison, scored: Scored) -> None:
@@ -41,7 +41,7 @@ def parity(axes: "Axes", comparison: Comparison, scored: Scored) -> None:
     axes.plot(ends, 1.3 * ends, color=figures.GREY, linewidth=0.6, linestyle="--")
     experimental = " (experimental)" if scored.method.status == "experimental" else ""
     score = scored.overall
-    axes.set(xscale="log", yscale="log", xlim=ends, ylim=ends, aspect="equal")
+    axes.set(xscale="log", yscale="log", xlim=ends, ylim=ends)
     axes.set_xlabel(f"Measured {_NAMES[comparison.quantity]} ({kind.shown})")
     axes.set_ylabel(f"Predicted ({kind.shown})")
     axes.set_title(
@@ -63,7 +63,7 @@ def save_parity(comparison: Comparison, path: Path) -> None:
     columns = min(len(panels), 3)
     rows = math.ceil(len(panels) / columns)
     width = figures.SINGLE_COLUMN if columns == 1 else figures.DOUBLE_COLUMN
-    with figures.figure(width, rows * min(width / columns, 85) + 18) as drawn:
+    with figures.figure(width, rows * (width / columns + 3) + 14) as drawn:
         for index, scored in enumerate(panels):
             parity(drawn.add_subplot(rows, columns, index + 1), comparison, scored)
         _legend(drawn, 3 * columns)
@@ -102,7 +102,7 @@ def save_evaporators(designs: list[Evaporator], path: Path) -> None:
 
 def save_flows(flows: list[NeededFlow], path: Path) -> None:
     """CHF against mass flux and against mass flow, as in Lee and Mudawar's Fig. 12."""
-    with figures.figure(figures.DOUBLE_COLUMN, 90) as drawn:
+    with figures.figure(figures.DOUBLE_COLUMN, 85 + 2 * min(len(flows), _MOST_LABELS)) as drawn:
         by_flux, by_flow = drawn.subplots(1, 2, sharey=True)
         for index, one in enumerate(flows):
             if one.curve is None:
@@ -111,6 +111,7 @@ def save_flows(flows: list[NeededFlow], path: Path) -> None:
                 f"{1e3 * one.hydraulic_diameter:.3g} mm, inlet quality {one.inlet_quality:.2f}, "
                 f"{one.method.name}"
             )
+            label = label if index < _MOST_LABELS else ""
             target = _shown(np.array([one.heat_flux]), units.HEAT_FLUX)
             for axes, scale in ((by_flux, 1.0), (by_flow, 3600 * one.flow_area)):
                 chf = _shown(one.curve[1], units.HEAT_FLUX)
@@ -135,7 +136,7 @@ def _profiles(axes: "Axes", by_diameter: list[Evaporator], index: int) -> None:
 
 
 def _points(axes: "Axes", x: Floats, y: Floats, inside: Mask, index: int, label: str) -> None:
-    style = figures.series(index) | {"linestyle": "none", "markeredgewidth": 0.6}
+    style: dict[str, Any] = figures.series(index) | {"linestyle": "none", "markeredgewidth": 0.6}
     axes.plot([], [], label=figures.plain(label), **style)
     if len(x) > _CROWD:
         style |= {"markersize": 1.6, "markeredgewidth": 0.25, "alpha": 0.4, "rasterized": True}

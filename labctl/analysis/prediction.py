@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from labctl.analysis.cases import Cases, Texts, blame, build_cases
-from labctl.analysis.inputs import gather
+from labctl.analysis.inputs import gather, locate
 from labctl.arrays import Floats
 from labctl.correlations import boiling, convection, hydraulics
 from labctl.correlations.flow import Flow, Mask
@@ -81,7 +81,7 @@ def predict(
     method = method or _DEFAULTS[quantity]
     chosen = None if (quantity, method) == ("chf", BEST) else get_method(method, quantity)
     if isinstance(table, str | Path):
-        table = read_table(table, reading)
+        table = read_table(locate(table), reading)
     cases = build_cases(quantity, gather(quantity, table, conditions, rig))
     return evaluate(chosen, cases) if chosen else best_chf(cases)
 

@@ -126,7 +126,7 @@ def cell_friction(method: Method, cells: Flow, unheated: float, /, **coefficient
     local = np.where(cells.quality <= 1, method(cells, **coefficients), np.nan)
     adiabatic = replace(cells, heat_flux=np.zeros(len(cells)))
     tail = method(adiabatic, **coefficients)[CELLS - 1 :: CELLS]
-    return np.asarray(local.reshape(-1, CELLS).mean(axis=1) + unheated * tail) / (1 + unheated)
+    return np.asarray((local.reshape(-1, CELLS).mean(axis=1) + unheated * tail) / (1 + unheated))
 
 
 def cell_acceleration(cells: Flow) -> Floats:

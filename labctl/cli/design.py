@@ -10,6 +10,7 @@ from labctl import figures, units
 from labctl.analysis import plots
 from labctl.analysis.evaporator import Evaporator, design_evaporator
 from labctl.analysis.flow_needed import NeededFlow, design_flow
+from labctl.analysis.inputs import locate
 from labctl.analysis.prediction import caveat
 from labctl.cli.common import AsJson, print_json
 from labctl.cli.conditions import (
@@ -90,6 +91,8 @@ def evaporator(
         as_published=as_published,
         **{name: values for name, values in sweeps.items() if values},
     )
+    if all(one.reason for one in designs):
+        raise InputError(f"no design works: {designs[0].reason}", remedy="Check the values.")
     notes = list(filter(None, map(caveat, methods)))
     if as_published:
         notes.append("these coefficients depend on --cells; do not design with them")
@@ -129,7 +132,7 @@ def flow(
     """Find the flow at which CHF reaches a given heat flux."""
     if plot:
         figures.check_target(plot)
-    source = read(path, reading) if path else None
+    source = read(locate(path), reading) if path else None
     flows = design_flow(heat_flux, source, method=method, margin=margin, **conditions)
     if source is None and flows[0].reason:
         raise InputError(flows[0].reason)

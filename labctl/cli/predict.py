@@ -8,6 +8,7 @@ import typer
 from rich.padding import Padding
 from rich.text import Text
 
+from labctl.analysis.inputs import locate
 from labctl.analysis.prediction import KEYS, Prediction, predict
 from labctl.cli.common import AsJson, out, print_json, table
 from labctl.cli.conditions import NO_CONDITIONS, Conditions, number, show_flagged, takes_conditions
@@ -74,7 +75,7 @@ def command(
         return _list(quantity, as_json)
     if quantity is None:
         raise InputError("nothing is named to predict", remedy="Give chf, htc or dp, or --list.")
-    source = read(path, reading) if path else None
+    source = read(locate(path), reading) if path else None
     result = predict(quantity, source, method=method, **conditions)
     if source is None and result.reasons[0]:
         raise InputError(result.reasons[0])

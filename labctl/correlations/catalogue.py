@@ -216,7 +216,7 @@ def _outlet_form(inlet_form: Method, *ranges: Range | Exclusion) -> Method:
         name=inlet_form.name.replace("inlet", "outlet"),
         formula=chf.hall_mudawar_outlet,
         ranges=ranges,
-        needs=_TENSION,
+        needs=(*_TENSION, "outlet_quality"),
         note=f"{inlet_form.note} Without an outlet quality it equals the inlet form.",
     )
 

@@ -61,7 +61,7 @@ def shah(
         [0.0, z**-0.33, z**-0.54],
         0.12 / np.sqrt(1 - flow.inlet_quality),
     )
-    boiling = upstream * z**slenderness * (1e4 / y) ** n * (1 - flow.inlet_quality)
+    boiling: Floats = upstream * z**slenderness * (1e4 / y) ** n * (1 - flow.inlet_quality)
     both = ~helium & (y > 1e6) & (z <= 160 / state.reduced_pressure**1.14)
     boiling[both] = np.minimum(boiling[both], _shah_local(flow.rows(both), y[both], local))
     return boiling * flow.evaporation_flux
@@ -76,7 +76,7 @@ def _shah_local(flow: Flow, y: Floats, factor: float) -> Floats:
             0.00024 * y**-0.105 * (1 + 1.15 * pr**3.39),
         ]
     )
-    scale = factor * np.maximum(1, 1.54 - 0.032 * z) * saturated
+    scale: Floats = factor * np.maximum(1, 1.54 - 0.032 * z) * saturated
     c = np.maximum(0, pr - 0.6) / 0.35
     subcooling_gain = 0.0052 * np.minimum(y, 1.4e7) ** 0.41
 

@@ -40,7 +40,8 @@ def turbulent_nusselt(reynolds: Number, prandtl: Number) -> Number:
     resistance = 12.7 * np.sqrt(half_friction) * (prandtl ** (2 / 3) - 1)
     gnielinski = (reynolds - 1000) / (1 + resistance)
     petukhov = reynolds / (1.07 + resistance)
-    return cast(Number, half_friction * prandtl * np.where(reynolds < 1e4, gnielinski, petukhov))
+    nusselt: Number = half_friction * prandtl * np.where(reynolds < 1e4, gnielinski, petukhov)
+    return nusselt
 
 
 def onset_superheat(state: Saturation[Number], heat_flux: Number) -> Number:
@@ -56,4 +57,5 @@ def onset_superheat(state: Saturation[Number], heat_flux: Number) -> Number:
 def fin_efficiency(htc: Number, conductivity: Number, thickness: Number, height: Number) -> Number:
     """tanh(u)/u with u = H sqrt(2 h / (k s)): a straight fin with an adiabatic tip."""
     u = np.maximum(height * np.sqrt(2 * htc / (conductivity * thickness)), 1e-9)
-    return cast(Number, np.tanh(u) / u)
+    efficiency: Number = np.tanh(u) / u
+    return efficiency

@@ -23,7 +23,8 @@ def poiseuille_number(aspect_ratio: Number) -> Number:
 
 def blasius_friction(reynolds: Number) -> Number:
     """Fanning's f = 0.079 Re^-0.25."""
-    return cast(Number, 0.079 * reynolds**-0.25)
+    friction: Number = 0.079 * reynolds**-0.25
+    return friction
 
 
 def fanning_friction(
@@ -60,7 +61,8 @@ def homogeneous_gradient(
 def zivi_void_fraction(state: Saturation[Number], quality: Number) -> Number:
     """α = x / (x + (1 - x) (ρv/ρl)^(2/3)) (Zivi 1964)."""
     x = _clipped(quality)
-    return cast(Number, x / (x + (1 - x) * state.density_ratio ** (2 / 3)))
+    fraction: Number = x / (x + (1 - x) * state.density_ratio ** (2 / 3))
+    return fraction
 
 
 def zivi_momentum_volume(state: Saturation[Number], quality: Number) -> Number:
@@ -70,7 +72,8 @@ def zivi_momentum_volume(state: Saturation[Number], quality: Number) -> Number:
     """
     x, slip = _clipped(quality), state.density_ratio ** (2 / 3)
     volume = x / state.vapour_density + (1 - x) / (slip * state.liquid_density)
-    return cast(Number, (x + (1 - x) * slip) * volume)
+    momentum_volume: Number = (x + (1 - x) * slip) * volume
+    return momentum_volume
 
 
 def contraction_drop(mass_flux: Number, density: Number, area_ratio: Number) -> Number:

@@ -16,7 +16,7 @@ from labctl.fluids.curve import CurveFluid
 from labctl.tables import Table, read_table
 
 # Each property's kind, and the symbols that tables use for it.
-_COLUMNS = {
+_COLUMNS: dict[str, tuple[units.Kind, *tuple[str, ...]]] = {
     "temperature": (units.TEMPERATURE, "saturation_temperature", "T_sat", "T"),
     "pressure": (units.PRESSURE, "saturation_pressure", "p_sat", "p"),
     "liquid_density": (units.DENSITY, "rho_l"),
