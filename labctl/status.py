@@ -51,6 +51,8 @@ class Status:
     t: float
     simulated: bool
     manual: bool = False
+    speed: float | None = None
+    """Of a simulation, in times real time; 0 is as fast as it goes."""
     curve: int = 1
     curves: int = 1
     step: int = 0

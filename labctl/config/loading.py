@@ -71,16 +71,19 @@ def load_rig(name: str | Path, settings: Sequence[str] | None = None) -> Rig:
 
 
 def load_experiment(
-    protocol: str | Path, rig: str | Path, settings: Sequence[str] | None = None
+    protocol: str | Path | Document,
+    rig: str | Path | Document,
+    settings: Sequence[str] | None = None,
 ) -> Experiment:
     """A protocol and a rig, each a path or a shipped name, with `KEY=VALUE` overrides."""
     changes = parse_settings(settings)
     of_protocol = {path: value for path, value in changes.items() if _is_protocol_key(path)}
     of_rig = {path: value for path, value in changes.items() if path not in of_protocol}
-    return experiment_from(
-        overridden(Document.find(protocol, "protocol"), of_protocol),
-        _lowered(rig_document(rig), of_rig),
-    )
+    if not isinstance(protocol, Document):
+        protocol = Document.find(protocol, "protocol")
+    if not isinstance(rig, Document):
+        rig = rig_document(rig)
+    return experiment_from(overridden(protocol, of_protocol), _lowered(rig, of_rig))
 
 
 def rig_document(name: str | Path, settings: Sequence[str] | None = None) -> Document:

@@ -83,7 +83,7 @@ class Campaign(Table):
     subcooling: tuple[Kelvins, ...] = ()
     mass_flux: tuple[MassFlux, ...] = ()
     repeats: int = Field(1, ge=1, le=1000, description="Curves at each condition")
-    recover: bool = Field(False, description="After CHF or a limit, cool, rewet and go on")
+    recover: bool = Field(False, description="After CHF, cool, rewet and go on")
 
     @property
     def matrix(self) -> dict[str, tuple[float, ...]]:

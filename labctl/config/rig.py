@@ -78,6 +78,8 @@ class Acquisition(Table):
 class Safety(Table):
     watchdog: Annotated[float, Field(ge=0.3, le=100), Unit(units.TIME)] = 1.0
     """The timeout of the watchdog behind the permit line."""
+    daq_watchdog: bool = True
+    """False for a chassis that has none. Its permit line then protects from no dead computer."""
     supply_watchdog: Duration | None = None
     accept_no_hardware_protection: bool = False
     notify: tuple[str, ...] = ()
@@ -117,6 +119,12 @@ class Rig(Table):
         """The wall sensors nearest the end of the heated zone."""
         places = {name: self.channels[name].position or 0.0 for name in self.named("wall")}
         return [name for name, place in places.items() if place > max(places.values()) - 1e-6]
+
+    @property
+    def has_hardware_protection(self) -> bool:
+        """Whether anything switches the heater off when the computer dies."""
+        watched_permit = self.driven("permit") and self.safety.daq_watchdog
+        return bool(watched_permit or self.safety.supply_watchdog)
 
     def mistakes(self) -> Iterator[InputError]:
         """What is wrong between tables that are each right."""

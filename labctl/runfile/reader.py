@@ -7,6 +7,7 @@ import tempfile
 import zlib
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
@@ -15,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labctl.arrays import Floats
-from labctl.channels import calibrated
+from labctl.channels import calibrated, converter
 from labctl.config import Document, Experiment, Protocol, Rig, rig_from
 from labctl.errors import InputError, suggest
 from labctl.records import RESULTS, Crisis, Curve, Event, Point, Result
@@ -60,7 +61,7 @@ class Run:
     def experiment(self) -> Experiment:
         """The rig of this revision and the protocol, as they were used."""
         rig_text = self.revisions()[self.revision - 1].rig
-        of_rig = Document(rig_text, f"the rig in {self.path}")
+        of_rig = Document(rig_text, f"the rig in {self.path}", self.path.parent)
         of_protocol = Document(self.meta["protocol"], f"the protocol in {self.path}")
         rig = rig_from(of_rig)
         if rig.fluid_table:
@@ -82,13 +83,15 @@ class Run:
     def revisions(self) -> list[Revision]:
         return [Revision(*row) for row in self._query("SELECT * FROM revisions ORDER BY number")]
 
-    def points(self) -> list[Point]:
+    def points(self, skip: int = 0) -> list[Point]:
+        """All but the first `skip` points."""
         rows = self._query(
             "SELECT points.*, results.record FROM points LEFT JOIN results "
-            "ON point = number AND revision = ? ORDER BY number",
+            "ON point = number AND revision = ? WHERE number > ? ORDER BY number",
             self.revision,
+            skip,
         )
-        return [
+        points = [
             Point(
                 *(number, curve, start, end, bool(steady)),
                 **json.loads(record),
@@ -99,6 +102,7 @@ class Run:
             )
             for number, curve, start, end, steady, note, pattern, excluded, record, result in rows
         ]
+        return [self._recalibrated(point) for point in points] if self.revision > 1 else points
 
     def curves(self) -> list[Curve]:
         rows = self._query(
@@ -198,6 +202,14 @@ class Run:
     @cached_property
     def _converted(self) -> set[str]:
         return {row[1] for row in self._query("PRAGMA table_info(readings)")} - {"t"}
+
+    def _recalibrated(self, point: Point) -> Point:
+        means = {
+            name: converter(self.rig.channels[name])(reading)
+            for name, reading in point.readings.items()
+            if name in self.rig.channels
+        }
+        return replace(point, means=point.means | means)
 
     def _rows(
         self, channels: Sequence[str] | None, first: int, last: int, raw: bool

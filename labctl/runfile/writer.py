@@ -6,7 +6,7 @@ import platform
 import sqlite3
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import asdict
 from datetime import datetime
 from importlib import metadata
@@ -130,6 +130,11 @@ class RunWriter:
         self._database.rollback()
 
     def close(self) -> None:
+        """SQLite would leave the tail in the -wal file if a window still had the run open."""
+        with suppress(sqlite3.Error):
+            self._database.rollback()
+            self._database.execute("PRAGMA busy_timeout = 1000")
+            self._database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
         self._database.close()
 
     def __enter__(self) -> Self:

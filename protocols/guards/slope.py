@@ -1,6 +1,8 @@
 """Mauro's criterion for CHF: the boiling curve's slope falls to a threshold."""
 
 import math
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from labctl import units
@@ -13,6 +15,26 @@ class Mark(NamedTuple):
     heat_flux: float
     wall: float
     scatter: float = 0.0
+
+
+def expected_crossing(marks: Sequence[Mark], threshold: float) -> float:
+    """The flux at which a falling slope will reach `threshold`; infinity if it is not falling.
+
+    Near the turning point of a curve, it is the square of the slope that falls linearly. A single
+    fall does not count, since the onset of boiling leaves one behind.
+    """
+    slopes = [
+        ((low.heat_flux + high.heat_flux) / 2, (high.heat_flux - low.heat_flux) / rise)
+        for low, high in pairwise(marks[-4:])
+        if (rise := high.wall - low.wall) > 0 and high.heat_flux > low.heat_flux
+    ]
+    if len(slopes) < 3:
+        return math.inf
+    (_, first), (earlier_flux, earlier), (later_flux, later) = slopes
+    if not threshold < later < min(first, earlier) or earlier > 1.1 * first:
+        return math.inf
+    fall = (earlier**2 - later**2) / (later_flux - earlier_flux)
+    return later_flux + (later**2 - threshold**2) / fall
 
 
 class SlopeGuard:

@@ -16,17 +16,17 @@ class LimitGuard:
         self.name, self.limit, self.lead = name, limit, lead
         self.rate = 0.0
         # A long lead would multiply the noise of a short span.
-        self._span = max(self.RATE_SPAN, lead / 2)
+        self.span = max(self.RATE_SPAN, lead / 2)
         self._recent: deque[tuple[float, float]] = deque()
 
     def see(self, t: float, value: float, peak: float) -> Trip | None:
         """`value` is the mean of the newest readings, and `peak` the highest of them."""
         recent = self._recent
         recent.append((t, value))
-        while len(recent) > 2 and recent[1][0] <= t - self._span:
+        while len(recent) > 2 and recent[1][0] <= t - self.span:
             recent.popleft()
         then, before = recent[0]
-        self.rate = (value - before) / max(t - then, self._span)
+        self.rate = (value - before) / max(t - then, self.span)
         if peak < self.limit and value + self.rate * self.lead < self.limit:
             return None
         limit, now = (units.show(one, units.TEMPERATURE) for one in (self.limit, peak))
@@ -54,17 +54,17 @@ class ExcursionGuard:
         self.name, self.rise_rate = name, rise_rate
         self.excess = 0.0
         self._t = self._value = math.nan
-        self._rate = self._noise = 0.0
+        self._rate = self.noise = 0.0
         self._count = self._rises = 0
 
     @property
     def rising(self) -> bool:
         """Whether the newest sample outran the allowed rate by more than noise."""
-        return self._rises > 0 and self.excess > 4 * self._noise
+        return self._rises > 0 and self.excess > 4 * self.noise
 
     @property
     def threshold(self) -> float:
-        return max(self.EXCESS, self.NOISE_FACTOR * self._noise)
+        return max(self.EXCESS, self.NOISE_FACTOR * self.noise)
 
     def see(self, t: float, value: float, explained: float = 0.0) -> Trip | None:
         """`explained` is the fastest rise, in K/s, that the recent power can cause."""
@@ -92,7 +92,7 @@ class ExcursionGuard:
         """For white noise the mean size of a second difference is 1.95 σ."""
         self._count += 1
         # Clipped, so that neither a spike nor the runaway itself raises the bar.
-        self._noise += (min(kink / 1.95, self.threshold / 2) - self._noise) / min(self._count, 100)
+        self.noise += (min(kink / 1.95, self.threshold / 2) - self.noise) / min(self._count, 100)
 
 
 class PowerMemory:

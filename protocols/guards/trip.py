@@ -9,6 +9,8 @@ class Trip(NamedTuple):
     reason: StopReason
     detail: str
     stop_pump: bool = False
+    planned: bool = False
+    """Whether the ramp ended of itself, with no guard firing."""
 
     @property
     def is_chf(self) -> bool:

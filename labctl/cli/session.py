@@ -1,0 +1,231 @@
+"""Tie a run together: instruments or their simulation, guardian, run file, link and terminal."""
+
+import gc
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+from labctl import connections, link
+from labctl.cli.terminal import watching
+from labctl.config import Experiment
+from labctl.errors import InputError
+from labctl.reduction import Reducer
+from labctl.runfile import RunWriter
+from labctl.runfile.writer import now, refuse_existing
+from protocols.awake import keep_awake
+from protocols.bench import Bench, LiveBench, VirtualBench
+from protocols.bench.live import CLOCK
+from protocols.connecting import close_all
+from protocols.controller import Controller
+from protocols.desk import Desk
+from protocols.monitor import Monitor
+from protocols.notify import start_detached
+from protocols.outcome import Outcome
+from protocols.ownership import claim
+from protocols.preflight import Observer, observe, require_protection
+from protocols.preview import Preview, preview
+from protocols.recorder import Recorder
+from protocols.resuming import Earlier, earlier_run
+from protocols.runner import Runner, connect
+from protocols.supervision import Guardian
+from protocols.switchgear import Switchgear
+from simulators.host import host_faults
+from simulators.simulation import Simulation
+
+_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP", "SIGBREAK")
+
+
+@dataclass(frozen=True)
+class Rehearsal:
+    """How to simulate. A speed of 0 is as fast as it goes."""
+
+    seed: int = 0
+    speed: float = 0.0
+    faults: Sequence[str] = ()
+
+
+def bench_for(experiment: Experiment, rehearsal: Rehearsal | None) -> Bench:
+    """The rig's instruments, validated and unopened. A `VirtualBench`'s world is the simulation."""
+    document, rig = experiment.rig_document, experiment.rig
+    if rehearsal is None:
+        instruments = connections.build(document, rig, CLOCK)
+        connections.require_addresses(document, instruments)
+        return LiveBench(instruments, rig.acquisition.block)
+    drivers = connections.build(document, rig, lambda: simulation.now())
+    simulation: Simulation = Simulation(
+        document, rig, rehearsal.seed, rehearsal.faults, experiment.curves[0]
+    )
+    return VirtualBench(
+        simulation.twins(drivers), simulation, rig.acquisition.block, rehearsal.speed
+    )
+
+
+@contextmanager
+def observing(experiment: Experiment, rehearsal: Rehearsal | None) -> Iterator[Observer]:
+    """Open the instruments to read them. Nothing is written to any."""
+    bench = bench_for(experiment, rehearsal)
+    with (
+        claim({} if rehearsal else bench.instruments, None),
+        observe(experiment, bench) as observer,
+    ):
+        yield observer
+
+
+def default_run_file(experiment: Experiment, rehearsal: Rehearsal | None) -> Path:
+    """A name in the working folder that no file has."""
+    rig = "".join(one if one.isalnum() or one in "-_" else "-" for one in experiment.rig.name)[:60]
+    stem = f"{'simulated-' if rehearsal else ''}{rig}-{datetime.now():%Y%m%d-%H%M%S}"
+    path, count = Path(f"{stem}.sqlite"), 1
+    while path.exists():
+        count += 1
+        path = Path(f"{stem}-{count}.sqlite")
+    return path
+
+
+def execute(
+    experiment: Experiment,
+    run_file: Path,
+    rehearsal: Rehearsal | None = None,
+    *,
+    resume: bool = False,
+    confirm: Callable[[Preview], None] = lambda plan: None,
+    window: bool = False,
+) -> Outcome:
+    """A whole run. `confirm` may raise to call it off, before any instrument is opened.
+
+    `InputError` and `InstrumentError` are raised only while nothing has heated and no file exists.
+    """
+    if not resume:
+        refuse_existing(run_file)
+        if not run_file.parent.is_dir():
+            raise InputError("its folder does not exist", file=run_file, remedy="Create it first.")
+    bench = bench_for(experiment, rehearsal)
+    with ExitStack() as stack:
+        guardian = None if rehearsal else Guardian(experiment.rig_document, run_file)
+        if guardian:
+            require_protection(experiment)
+        stack.enter_context(claim(bench.instruments if guardian else {}, run_file))
+        switchgear = Switchgear(experiment.rig, bench)
+        problems: list[str] = []
+        if guardian:
+            guardian.start()
+        with _holding(switchgear, guardian, problems):
+            plan = preview(experiment)
+            reducer = Reducer(experiment.rig)
+            earlier = (
+                earlier_run(run_file, experiment, plan, simulated=not guardian) if resume else None
+            )
+            confirm(plan)
+            if guardian:
+                guardian.wait_ready()
+            identities, warnings = connect(switchgear)
+            if guardian and not stack.enter_context(keep_awake()):
+                warnings.append(
+                    "The computer could not be kept from sleeping; see that it does not."
+                )
+            writer = _writer(experiment, run_file, rehearsal, identities, earlier)
+            if isinstance(bench, VirtualBench) and isinstance(bench.world, Simulation):
+                stack.enter_context(
+                    host_faults(bench.world, writer, reducer, bench.instruments.values())
+                )
+            recorder = Recorder(writer, experiment.rig, threaded=not rehearsal)
+            bench.set_time(earlier.t if earlier else 0.0)
+            controller = Controller(experiment, switchgear, recorder)
+            controller.supervisor = guardian
+            runner = Runner(controller, plan, reducer, run_file, earlier)
+            for warning in (*warnings, *plan.warnings):
+                controller.log("warning", warning)
+            monitor = Monitor(runner)
+            controller.on_tick = monitor.tick
+            stack.enter_context(_stopping_on_signals(runner.desk))
+            stack.enter_context(link.Server(run_file, monitor.status, runner.desk.handle))
+            stack.enter_context(watching(experiment, runner, monitor))
+            if window:
+                start_detached(
+                    [sys.executable, "-P", "-m", "labctl", "gui", str(run_file.resolve())]
+                )
+            with _promptly():
+                outcome = runner.run()
+        monitor.update()
+        for problem in problems:
+            controller.log("warning", problem)
+        recorder.call("set_meta", "ended", now())
+        return outcome.with_warnings([*warnings, *problems], lost=recorder.close())
+
+
+@contextmanager
+def _holding(
+    switchgear: Switchgear, guardian: Guardian | None, problems: list[str]
+) -> Iterator[None]:
+    """Close the instruments on every way out, and dismiss the guardian only if all is off."""
+    try:
+        yield
+    finally:
+        safe = switchgear.off_confirmed or not switchgear.was_enabled
+        if guardian and safe:
+            guardian.release(True)
+        try:
+            errors = close_all(switchgear.bench, guardian.beat if guardian else lambda: None)
+            problems += [f"Closing an instrument failed: {error}" for error in errors]
+        finally:
+            if guardian:
+                guardian.release(safe)
+
+
+def _writer(
+    experiment: Experiment,
+    path: Path,
+    rehearsal: Rehearsal | None,
+    identities: dict[str, str],
+    earlier: Earlier | None,
+) -> RunWriter:
+    if earlier:
+        writer = RunWriter(path)
+        writer.set_meta("ended", None)
+        return writer
+    return RunWriter.create(
+        path,
+        experiment.rig,
+        experiment.rig_document.text,
+        experiment.protocol_document.text,
+        simulated=rehearsal is not None,
+        instruments=identities,
+        seed=rehearsal and rehearsal.seed,
+        faults=rehearsal.faults if rehearsal else [],
+    )
+
+
+@contextmanager
+def _stopping_on_signals(desk: Desk) -> Iterator[None]:
+    def stop(number: int, _: object) -> None:
+        desk.stop(f"interrupted by {signal.Signals(number).name}")
+
+    in_main = threading.current_thread() is threading.main_thread()
+    numbers = [getattr(signal, name) for name in _SIGNALS if in_main and hasattr(signal, name)]
+    before = {number: signal.signal(number, stop) for number in numbers}
+    try:
+        yield
+    finally:
+        # After one Ctrl-C more may follow, and they must not cut the report short.
+        for number, handler in before.items():
+            signal.signal(
+                number, signal.SIG_IGN if desk.stopped.startswith("interrupted") else handler
+            )
+
+
+@contextmanager
+def _promptly() -> Iterator[None]:
+    """Keep other threads and the garbage collector from delaying the guard loop."""
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(0.0005)
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
+        sys.setswitchinterval(interval)

@@ -1,0 +1,180 @@
+"""A run in the terminal: a live panel while it goes on, and a summary at its end."""
+
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.panel import Panel
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from labctl import units
+from labctl.cli.common import err, table
+from labctl.config import Experiment
+from labctl.records import RESULTS, Event, Point
+from labctl.status import ADVICE, NOT_OFF, Settling, Status
+from protocols.monitor import Monitor
+from protocols.outcome import Outcome
+from protocols.preview import Preview
+from protocols.runner import Runner
+
+_COLUMNS = ("heat_flux_W_m2", "wall_C", "superheat_K", "htc_W_m2K", "outlet_quality")
+_LIVE = ("power_W", "heat_flux_W_m2", "wall_C", "mass_flux_kg_m2s", "subcooling_K")
+_STYLES = {"warning": "yellow", "trip": "bold", "off": "bold", "seam": "cyan"}
+
+
+@contextmanager
+def watching(experiment: Experiment, runner: Runner, monitor: Monitor) -> Iterator[None]:
+    """On a thread of its own, since a terminal that is paused or gone must hold up nothing."""
+    done = threading.Event()
+
+    def show() -> None:
+        events = runner.controller.events
+        with (
+            suppress(OSError, SystemExit),
+            Live(console=err, auto_refresh=False, transient=True) as live,
+        ):
+            while True:
+                last = done.wait(0.25)
+                while events:
+                    _print_event(events.popleft())
+                if last:
+                    return
+                if err.is_terminal:
+                    live.update(_panel(experiment, monitor.status()), refresh=True)
+
+    thread = threading.Thread(target=show, name="terminal", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join(2.0)
+
+
+def _print_event(event: Event) -> None:
+    if event.kind in (*_STYLES, "point", "note", "info"):
+        line = f"{clock(event.t):>9}  {event.message}"
+        err.print(Text(line, _STYLES.get(event.kind, "")), soft_wrap=True)
+
+
+def _panel(experiment: Experiment, status: Status) -> RenderableType:
+    curve = f"curve {status.curve} of {status.curves}, " if status.curves > 1 else ""
+    left = f", about {clock(status.remaining)} to go" if status.remaining else ""
+    heading = Text.assemble(
+        (status.state.upper(), "bold"),
+        f"  {curve}step {status.step}, {status.points} points   {clock(status.t)}{left}",
+    )
+    readouts = "   ".join(
+        f"{RESULTS[key].label} {_shown(key, status.live.get(key))}" for key in _LIVE
+    )
+    bars = Table.grid(padding=(0, 2))
+    if gauge := status.settling:
+        bars.add_row(
+            "Steady",
+            ProgressBar(1, gauge.filled, 20, complete_style="cyan"),
+            Text(_settling(gauge)),
+        )
+    for margin in status.margins:
+        used = margin.used or 0.0
+        colour = "yellow" if used > 0.85 else "green"
+        bar = ProgressBar(1, used, 20, complete_style=colour, finished_style="red")
+        bars.add_row(Text(margin.name), bar, Text(margin.text, "" if margin.armed else "dim"))
+    parts: list[RenderableType] = [
+        heading,
+        Text(readouts),
+        Text(),
+        bars,
+        *([Text(status.prompt, "yellow")] if status.prompt else []),
+    ]
+    title = f"{experiment.rig.name}: {'SIMULATED' if status.simulated else 'REAL HEATER'}"
+    return Panel(
+        Group(*parts),
+        title=Text(title),
+        subtitle="Ctrl-C switches off",
+        border_style="cyan" if status.simulated else "red",
+    )
+
+
+def _settling(gauge: Settling) -> str:
+    spread = "–" if gauge.spread is None else f"{gauge.spread:.3f}"
+    wait = "" if gauge.wait is None else f", at least {gauge.wait:.0f} s more"
+    return f"{gauge.channel} {spread} of {gauge.band:g} K{wait}"
+
+
+def _shown(key: str, value: float | None) -> str:
+    return units.show(None if value is None else RESULTS[key].si(value), RESULTS[key].kind)
+
+
+def clock(seconds: float) -> str:
+    return f"{int(seconds // 3600)}:{time.strftime('%M:%S', time.gmtime(seconds))}"
+
+
+def print_plan(console: Console, plan: Preview) -> None:
+    rows = [
+        (
+            f"{number}: {curve.target}",
+            f"{len(curve.steps)}, to {units.show(max(curve.steps, default=None), units.HEAT_FLUX)}",
+            f"{units.show(curve.predicted_chf, units.HEAT_FLUX)} ({curve.predicted_by}"
+            f"{'' if curve.in_range else ', outside its range'})",
+            clock(curve.duration),
+        )
+        for number, curve in enumerate(plan.curves, 1)
+    ]
+    console.print(table(("Curve", "Steps", "Predicted CHF", "Time"), rows))
+    if len(rows) > 1:
+        console.print(f"About {clock(plan.duration)} in all.")
+
+
+def print_outcome(console: Console, outcome: Outcome) -> None:
+    for curve in outcome.curves:
+        if points := [point for point in outcome.points if point.curve == curve.number]:
+            console.print(points_table(points, f"Curve {curve.number}" if outcome.campaign else ""))
+        if chf := curve.chf:
+            stable, tripped, value = (
+                units.show(flux, units.HEAT_FLUX) for flux in (chf.stable, chf.tripped, chf.value)
+            )
+            console.print(
+                f"CHF {value} ({chf.convention}), between {stable} and {tripped}", style="bold"
+            )
+    console.print(
+        f"Stopped by {outcome.stop_reason}: {outcome.detail}", style="bold", soft_wrap=True
+    )
+    console.print(ADVICE[outcome.stop_reason], soft_wrap=True)
+    if outcome.off_confirmed:
+        console.print("The heater is off, as read back.")
+    if outcome.run_file:
+        console.print(f"Run file: {outcome.run_file}", soft_wrap=True)
+
+
+def print_alarms(outcome: Outcome) -> None:
+    for warning in outcome.warnings:
+        err.print(f"Warning: {warning}", style="yellow", soft_wrap=True)
+    if not outcome.off_confirmed:
+        err.print(Panel(Text(NOT_OFF), style="bold white on red"))
+
+
+def points_table(points: Iterable[Point], title: str = "") -> Table:
+    headers = [f"{RESULTS[key].label}\n{RESULTS[key].kind.shown or '–'}" for key in _COLUMNS]
+    rows = [
+        [
+            f"{point.number}{'' if point.steady else '*'}",
+            *(_with_uncertainty(point, key) for key in _COLUMNS),
+        ]
+        for point in points
+    ]
+    grid = table(["Point\n", *headers], rows, title)
+    grid.pad_edge, grid.collapse_padding = False, True
+    if any(row[0].endswith("*") for row in rows):
+        grid.caption = "* not steady"
+    return grid
+
+
+def _with_uncertainty(point: Point, key: str) -> str:
+    value = _shown(key, point.result.values.get(key)).split()[0]
+    spread, kind = point.result.uncertainty.get(key), RESULTS[key].kind.difference
+    return f"{value} ± {units.show(spread, kind).split()[0]}" if spread else value

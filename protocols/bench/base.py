@@ -1,0 +1,140 @@
+"""What a bench is, in real or in virtual time."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from labctl.errors import LabctlError
+from labctl.instruments import Block, Instrument, Stream
+
+
+class Failure(NamedTuple):
+    instrument: str
+    cause: str
+
+
+Delivery = tuple[Stream, Block] | Failure
+
+
+def describe(error: BaseException) -> str:
+    return str(error) if isinstance(error, LabctlError) else f"{type(error).__name__}: {error}"
+
+
+class Job:
+    """Work that may be done on another thread. It never raises: `error` holds what went wrong."""
+
+    __slots__ = ("_action", "done", "error", "heats", "result")
+
+    def __init__(self, action: Callable[[], Any], *, heats: bool = False) -> None:
+        self._action, self.heats = action, heats
+        self.done = False
+        self.result: Any = None
+        self.error = ""
+
+    def run(self) -> "Job":
+        try:
+            self.result = self._action()
+        except Exception as error:
+            self.error = describe(error)
+        self.done = True
+        return self
+
+    @property
+    def succeeded(self) -> bool:
+        return self.done and not self.error
+
+
+class Bench(ABC):
+    def __init__(self, instruments: Mapping[str, Instrument], clock: Callable[[], float]) -> None:
+        self.instruments = dict(instruments)
+        self._clock = clock
+        self.offset = 0.0
+        """Add this to the instruments' clock to get the run's time."""
+        self.is_cut = True
+        """While it is, work that heats is dropped."""
+
+    def now(self) -> float:
+        return self._clock() + self.offset
+
+    def set_time(self, t: float) -> None:
+        self.offset = t - self._clock()
+
+    def rearm(self) -> None:
+        self.is_cut = False
+
+    @abstractmethod
+    def cut(self) -> None:
+        """Send off to every heater, ahead of all other traffic, and drop all work that heats."""
+
+    @abstractmethod
+    def interrupt(self) -> None:
+        """Like `cut`, for another thread or a signal handler; the guard loop then wakes."""
+
+    @abstractmethod
+    def listen(self, instrument: str, streams: Sequence[Stream]) -> None:
+        """Deliver these streams from now on."""
+
+    @abstractmethod
+    def receive(self) -> list[Delivery]:
+        """What has arrived, after a wait of at most one block."""
+
+    @abstractmethod
+    def submit(self, instrument: str, action: Callable[[], Any], *, heats: bool = False) -> Job:
+        """Do `action` after the instrument's earlier work."""
+
+    @abstractmethod
+    def compute(self, action: Callable[[], Any]) -> Job:
+        """Do work that needs no instrument, such as a reduction."""
+
+    @abstractmethod
+    def close(self) -> list[Job]:
+        """Stop reading, and close every instrument whatever becomes of the others."""
+
+    def _perform(self, job: Job) -> Job:
+        if job.heats and self.is_cut:
+            job.error, job.done = "the heater has been cut", True
+            return job
+        return job.run()
+
+    @staticmethod
+    def _read(instrument: str, stream: Stream) -> Delivery | None:
+        try:
+            block = stream.read()
+        except Exception as error:
+            return Failure(instrument, describe(error))
+        return (stream, block) if block else None
+
+
+class Sender:
+    """A command that is sent again and again, such as a set point. Only one is ever queued."""
+
+    def __init__(self, bench: Bench, instrument: str, *, heats: bool = False) -> None:
+        self._bench, self.instrument, self._heats = bench, instrument, heats
+        self._job: Job | None = None
+        self._unanswered_since: float | None = None
+        self.error = ""
+
+    def send(self, now: float, action: Callable[[], Any]) -> bool:
+        """False if the last one is still under way."""
+        if self._job and not self._job.done:
+            return False
+        self.overdue(now)
+        if self._unanswered_since is None:
+            self._unanswered_since = now
+        self._job = self._bench.submit(self.instrument, action, heats=self._heats)
+        return True
+
+    @property
+    def succeeded(self) -> bool:
+        return bool(self._job and self._job.succeeded)
+
+    def overdue(self, now: float) -> float:
+        """For how long nothing sent has got through."""
+        if self._job and self._job.done:
+            self.error = self._job.error
+            if not self.error:
+                self._unanswered_since = None
+        return 0.0 if self._unanswered_since is None else now - self._unanswered_since
+
+    def forget(self) -> None:
+        self._job = self._unanswered_since = None

@@ -1,0 +1,114 @@
+"""Guards on the fluid: it flows, it enters as a liquid, and it does not oscillate."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+
+from labctl import units
+from protocols.guards.trip import Trip, fault
+from protocols.readings import Readings
+from protocols.targets import Target
+
+
+class FlowGuard:
+    SUSTAINED = 0.15  # s: one low reading is a bubble in the meter
+    SATURATED = 2.0  # s
+
+    def __init__(self, least_share: float, flow_area: float) -> None:
+        self._least_share, self._area = least_share, flow_area
+        self.reference = 0.0
+        """The set point, or as much of a raised one as the flow has reached."""
+        self._low_since = self._saturated_since = math.inf
+        self._drop = math.nan
+
+    @property
+    def least(self) -> float:
+        return self._least_share * self.reference
+
+    def see(self, now: Readings, target: Target) -> Trip | None:
+        self.reference = min(target.mass_flow, max(self.reference, now.mass_flow))
+        if now.mass_flow > 0.95 * self.reference:
+            drop = now.inlet_pressure - now.outlet_pressure
+            self._drop = drop if math.isnan(self._drop) else self._drop + (drop - self._drop) / 100
+        low = now.mass_flow < self.least
+        self._low_since = min(self._low_since, now.t) if low else math.inf
+        if now.t - self._low_since >= self.SUSTAINED:
+            return self.lost(now, now.mass_flow)
+        saturated = now.inlet_temperature >= target.saturation_at(now.inlet_pressure) - 0.1
+        self._saturated_since = min(self._saturated_since, now.t) if saturated else math.inf
+        if now.t - self._saturated_since >= self.SATURATED:
+            inlet = units.show(now.inlet_temperature, units.TEMPERATURE)
+            return fault(f"the inlet is saturated at {inlet}: vapour is entering the test section")
+        return None
+
+    def lost(self, now: Readings, mass_flow: float) -> Trip:
+        """A pump that has failed takes the pressure drop with it; a blockage raises it."""
+        left, wanted = (
+            units.show(flow / self._area, units.MASS_FLUX) for flow in (mass_flow, self.reference)
+        )
+        if now.inlet_pressure - now.outlet_pressure > 1.5 * abs(self._drop) + 5e3:
+            return fault(f"flow lost to a blockage: {left} of {wanted}", stop_pump=True)
+        return fault(f"flow lost: {left} of {wanted}")
+
+
+class OscillationGuard:
+    """Premature CHF: pressure, flow and wall all swing, and the pressure's swing keeps growing."""
+
+    WINDOW = 2.0  # s: holds at least one cycle of vapour flowing back
+    GROWTH = 1.05
+    ABOVE_QUIET = 1.5
+
+    def __init__(self, threshold: float) -> None:
+        self.threshold = threshold
+        self.swings: deque[list[float]] = deque(maxlen=3)
+        self._quiet = [math.inf] * 3
+        self._samples: list[Sequence[float]] = []
+        self._start = math.nan
+
+    @property
+    def swing(self) -> float:
+        return self.swings[-1][0] if self.swings else 0.0
+
+    def see(self, t: float, pressure: float, flow: float, wall: float) -> Trip | None:
+        if not math.isnan(pressure + flow + wall):
+            self._samples.append((pressure, flow, wall))
+        if t - self._start < self.WINDOW:
+            return None
+        samples, self._samples, self._start = self._samples, [], t
+        if len(samples) < 4:
+            return None
+        self.swings.append([_swing(series) for series in zip(*samples, strict=True)])
+        if self.swing < self.threshold / 4:
+            self._quiet = [
+                min(1.1 * quiet, (quiet + swing) / 2) if quiet < math.inf else swing
+                for quiet, swing in zip(self._quiet, self.swings[-1], strict=True)
+            ]
+        return self.verdict(1.0)
+
+    def verdict(self, share: float) -> Trip | None:
+        """A trip if the swing has grown to `share` of the threshold."""
+        if len(self.swings) < 3 or self.swing < share * self.threshold:
+            return None
+        first, second, third = self.swings
+        growing = third[0] > self.GROWTH * second[0] > self.GROWTH**2 * first[0]
+        together = all(
+            swing > self.ABOVE_QUIET * min(quiet, before)
+            for swing, quiet, before in zip(third, self._quiet, first, strict=True)
+        )
+        if not (together and (growing or second[0] >= self.threshold)):
+            return None
+        return Trip(
+            "chf_premature",
+            f"pressure, flow and wall oscillate with growing amplitude: "
+            f"{third[0] / 1e3:.1f} kPa and {third[2]:.1f} K from peak to peak",
+        )
+
+
+def _swing(series: Sequence[float]) -> float:
+    """The lesser of the largest rise and the largest fall, which a step or a ramp does not have."""
+    rise = fall = 0.0
+    low = high = series[0]
+    for value in series:
+        low, high = min(low, value), max(high, value)
+        rise, fall = max(rise, value - low), max(fall, high - value)
+    return min(rise, fall)

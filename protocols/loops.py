@@ -1,0 +1,139 @@
+"""Hold the flow, the inlet temperature and the outlet pressure, and tell when they are held."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+from labctl import units
+from labctl.config import Experiment
+from labctl.config.wiring import Loop
+from protocols.bench import Bench, Sender
+from protocols.readings import Readings
+from protocols.targets import Target
+
+
+class PI:
+    """The integral stops at the output's limits, so that it has nothing to unwind."""
+
+    def __init__(self, loop: Loop) -> None:
+        self._loop = loop
+        self._integral = self.output = min(max(loop.start, loop.minimum), loop.maximum)
+
+    def update(self, error: float, elapsed: float) -> float:
+        """The output's share of its range. It holds still without a reading."""
+        loop = self._loop
+        if not math.isnan(error):
+            push = loop.gain * error / loop.span
+            integral = self._integral + push * elapsed / loop.integral_time
+            self.output = min(max(integral + push, loop.minimum), loop.maximum)
+            if self.output == integral + push:
+                self._integral = integral
+        return self.output
+
+
+class Loops:
+    SMOOTHING = 1.0  # s, so that noise does not count as leaving the tolerance
+
+    def __init__(self, experiment: Experiment, bench: Bench) -> None:
+        self._rig, self._tolerance = experiment.rig, experiment.protocol.tolerance
+        self._bench = bench
+        self._automatic = self._rig.loops.automatic()
+        self._controllers = {name: PI(loop) for name, loop in self._automatic.items()}
+        self.senders = {
+            name: Sender(bench, output.instrument, heats=output.heats)
+            for name, output in self._rig.outputs.items()
+        }
+        self.shares: dict[str, float] = {}
+        """What each output was last asked for."""
+        self.target: Target | None = None
+        self._held: dict[str, float] | None = None
+        self._pump_stopped = False
+        self.preheating = False
+        self._t = math.nan
+        self._errors = dict.fromkeys(("flow", "inlet", "pressure"), math.nan)
+
+    def aim(self, target: Target) -> None:
+        self.target = target
+        self._errors = dict.fromkeys(self._errors, math.nan)
+
+    def update(self, now: Readings) -> None:
+        if not (target := self.target):
+            return
+        elapsed = min(now.t - self._t, 1.0) if now.t > self._t else 0.0
+        self._t = now.t
+        errors = {
+            "flow": target.mass_flow - now.mass_flow,
+            "inlet": target.inlet_at(now.outlet_pressure) - now.inlet_temperature,
+            "pressure": target.outlet_pressure - now.outlet_pressure,
+        }
+        weight = elapsed / (elapsed + self.SMOOTHING)
+        for name, error in errors.items():
+            before = self._errors[name]
+            if not math.isnan(error):
+                self._errors[name] = (
+                    error if math.isnan(before) else before + (error - before) * weight
+                )
+        if self._held is not None:
+            for name, share in list(self._held.items()):
+                if self.drive(name, share):
+                    del self._held[name]
+            return
+        for name, loop in self._automatic.items():
+            if self.preheating or not self._rig.outputs[loop.output].heats:
+                self.drive(loop.output, self._controllers[name].update(errors[name], elapsed))
+
+    def drive(self, name: str, share: float) -> bool:
+        """False if the output's last write is still under way."""
+        output = self._rig.outputs[name]
+        write = partial(self._bench.instruments[output.instrument].write, name, output.level(share))
+        sent = self.senders[name].send(self._bench.now(), write)
+        if sent:
+            self.shares[name] = share
+        return sent
+
+    def heaters_off(self) -> None:
+        """Take note of a cut, which has already dropped the outputs that heat."""
+        self.preheating = False
+        for name, output in self._rig.outputs.items():
+            if output.heats:
+                self.shares[name] = 0.0
+                self.senders[name].forget()
+
+    def hold(self, *, stop_pump: bool) -> None:
+        """After a fault the readings may be wrong, so the outputs stay where they are."""
+        self._held = self._held or {}
+        if stop_pump and not self._pump_stopped:
+            self._pump_stopped = True
+            self._held |= {one: 0.0 for one in self._rig.driven("pump") if not self.drive(one, 0.0)}
+
+    def flow_is_near(self, share: float) -> bool:
+        return bool(self.target and abs(self._errors["flow"]) <= share * self.target.mass_flow)
+
+    def out_of_tolerance(self) -> list[str]:
+        return [
+            name for name, allowed in self._allowances() if not abs(self._errors[name]) <= allowed
+        ]
+
+    def prompt(self) -> str:
+        """What is not yet in tolerance, and whether it is for the operator to set."""
+        if not (target := self.target):
+            return ""
+        area = self._rig.section.flow_area
+        shown = {
+            "flow": ("mass flux", units.MASS_FLUX, target.mass_flux, 1 / area),
+            "inlet": ("inlet", units.TEMPERATURE, target.inlet_temperature, 1.0),
+            "pressure": ("outlet pressure", units.PRESSURE, target.outlet_pressure, 1.0),
+        }
+        sentences = []
+        for name in self.out_of_tolerance():
+            label, kind, wanted, scale = shown[name]
+            verb = "Bringing" if name in self._automatic else "Set"
+            present = units.show(wanted - self._errors[name] * scale, kind)
+            sentences.append(f"{verb} the {label} to {units.show(wanted, kind)} (now {present}).")
+        return " ".join(sentences)
+
+    def _allowances(self) -> Iterator[tuple[str, float]]:
+        if self.target:
+            yield "flow", self._tolerance.mass_flux * self.target.mass_flow
+            yield "inlet", self._tolerance.inlet_temperature
+            yield "pressure", self._tolerance.outlet_pressure * self.target.outlet_pressure

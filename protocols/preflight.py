@@ -1,0 +1,184 @@
+"""Look at a rig without heating it: its sensors, its layers of protection and its overshoot."""
+
+import math
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Literal, NamedTuple
+
+from labctl import units
+from labctl.config import Experiment
+from labctl.errors import InputError
+from labctl.instruments import Supply
+from protocols.bench import Bench, Failure
+from protocols.connecting import close_all, open_all, require, supplies_found_on
+from protocols.controller import listen
+from protocols.guards.panel import lead_time
+from protocols.guards.sensors import absence, is_guarded, patience
+from protocols.guards.temperature import ExcursionGuard
+from protocols.preview import Preview
+from protocols.readings import Roles
+from protocols.sampling import Row, Sampler
+from protocols.switchgear import Switchgear
+
+
+class Check(NamedTuple):
+    name: str
+    status: Literal["ok", "warning", "failed"]
+    message: str
+
+
+class Observer:
+    """Reads every channel, and writes to nothing."""
+
+    def __init__(self, experiment: Experiment, bench: Bench, identities: dict[str, str]) -> None:
+        self._experiment, self.bench, self.identities = experiment, bench, identities
+        self._sampler = Sampler(experiment.rig, experiment.limits.stale)
+        self._switchgear = Switchgear(experiment.rig, bench)
+        self._failures: dict[str, str] = {}
+        self._found_on = supplies_found_on(bench, identities)
+        bench.set_time(0.0)
+        listen(bench, self._sampler, self._switchgear)()
+
+    def rows(self, duration: float = math.inf) -> Iterator[Row]:
+        end = self.bench.now() + duration
+        while self.bench.now() < end:
+            for delivery in self.bench.receive():
+                if isinstance(delivery, Failure):
+                    self._failures[delivery.instrument] = delivery.cause
+                else:
+                    self._sampler.take(*delivery, self.bench.offset)
+            yield from self._sampler.rows(self.bench.now())
+
+    def wait_for_readings(self, shortest: float = 1.0, longest: float = 5.0) -> None:
+        for row in self.rows(longest):
+            if row.t >= shortest and None not in self.readings().values():
+                return
+
+    def readings(self) -> dict[str, float | None]:
+        now, limits = self.bench.now(), self._experiment.limits
+        return {
+            name: signal.value if signal.is_fresh(now, patience(signal, limits)) else None
+            for name, signal in self._sampler.signals.items()
+        }
+
+    def checks(self, plan: Preview) -> Iterator[Check]:
+        for name, identity in self.identities.items():
+            if name in self._found_on:
+                advice = "A run switches it off first, and so does `labctl off`."
+                yield Check(name, "warning", f"{self._found_on[name]}. {advice}")
+            else:
+                yield Check(name, "ok", identity)
+        readings = self.readings()
+        for name, value in readings.items():
+            yield self._channel(name, value)
+        yield self._supply(plan)
+        now = Roles(self._experiment.rig).read(
+            0.0, [math.nan if one is None else one for one in readings.values()]
+        )
+        target = plan.curves[0].target
+        if now.inlet_temperature >= target.saturation_at(now.inlet_pressure):
+            yield Check("inlet", "warning", "The inlet is not subcooled now.")
+        if now.mass_flow < 0.1 * target.mass_flow:
+            yield Check(
+                "flow", "warning", "Nothing flows now. A run waits for flow before it heats."
+            )
+
+    def _channel(self, name: str, value: float | None) -> Check:
+        signal = self._sampler.signals[name]
+        if value is None:
+            status: Literal["failed", "warning"] = "failed" if is_guarded(signal) else "warning"
+            return Check(name, status, absence(signal, self._failures))
+        shown, limit = units.show(value, signal.channel.kind), self._experiment.limit_of(name)
+        if limit is not None and value >= limit:
+            return Check(
+                name,
+                "failed",
+                f"{shown}, above its limit of {units.show(limit, signal.channel.kind)}",
+            )
+        return Check(name, "ok", shown)
+
+    def _supply(self, plan: Preview) -> Check:
+        rig = self._experiment.rig
+        supply = self.bench.instruments[rig.heater.supply]
+        assert isinstance(supply, Supply)
+        resistance = rig.heater.resistance
+        most = min(supply.max_voltage**2 / resistance, supply.max_current**2 * resistance)
+        needed = (
+            max(max(curve.steps, default=0.0) for curve in plan.curves) * rig.section.footprint_area
+        )
+        words = f"at most {most:.0f} W into {resistance:g} ohm; the ramp needs {needed:.0f} W"
+        return Check("supply range", "ok" if most >= needed else "warning", words)
+
+
+@contextmanager
+def observe(experiment: Experiment, bench: Bench) -> Iterator[Observer]:
+    try:
+        opened = open_all(bench)
+        require(opened, "Connecting")
+        yield Observer(experiment, bench, {name: job.result for name, job in opened.items()})
+    finally:
+        close_all(bench)
+
+
+def protection(experiment: Experiment, plan: Preview) -> Iterator[Check]:
+    """Which layers this rig has."""
+    rig, safety = experiment.rig, experiment.rig.safety
+    rate = min(rig.channels[name].rate for name in rig.named("wall"))
+    yield Check("guards", "ok", f"see every reading, the wall's at {rate:g} Hz")
+    yield Check("guardian", "ok", "switches off within 1 s if the controller dies or hangs")
+    lacking: Literal["ok", "warning"] = "ok" if rig.has_hardware_protection else "warning"
+    if not rig.driven("permit"):
+        yield Check("permit line", lacking, "none")
+    elif safety.daq_watchdog:
+        yield Check("permit line", "ok", f"drops {safety.watchdog:g} s after the computer stops")
+    else:
+        yield Check("permit line", lacking, "has no watchdog behind it")
+    words = f"{safety.supply_watchdog:g} s" if safety.supply_watchdog else "none"
+    yield Check("supply watchdog", lacking, words)
+    if not rig.has_hardware_protection:
+        try:
+            require_protection(experiment)
+            outlook = "The rig file accepts that."
+        except InputError as error:
+            outlook = f"A run is refused. {error.remedy}"
+        yield Check("hardware", "warning", f"Nothing switches off if the computer dies. {outlook}")
+    if safety.notify and not shutil.which(safety.notify[0]):
+        yield Check("notify", "warning", f"The program '{safety.notify[0]}' was not found.")
+    yield _overshoot(experiment, plan)
+
+
+def require_protection(experiment: Experiment) -> None:
+    rig = experiment.rig
+    if not (rig.has_hardware_protection or rig.safety.accept_no_hardware_protection):
+        raise InputError(
+            "nothing would switch the heater off if the computer died",
+            file=experiment.rig_document.origin,
+            place="safety",
+            remedy="Add a permit line or a supply watchdog, or set "
+            "safety.accept_no_hardware_protection = true.",
+        )
+
+
+def _overshoot(experiment: Experiment, plan: Preview) -> Check:
+    """All cooling is lost at once, at the highest planned step."""
+    rig = experiment.rig
+    flux = max(max(curve.steps, default=0.0) for curve in plan.curves)
+    power = flux * rig.section.footprint_area
+    rate = power / rig.heater.heat_capacity
+    # The excursion guard needs a second block to confirm the rise.
+    lead = max(lead_time(experiment, name) for name in rig.named("wall")) + rig.acquisition.block
+    overshoot = ExcursionGuard.EXCESS + rate * lead
+    start = max(curve.wall_at_end for curve in plan.curves)
+    limit = min(experiment.limit_of(name) or math.inf for name in rig.named("wall"))
+    peak = min(start, limit) + overshoot
+    words = (
+        f"a total dryout at {power:.0f} W rises {rate:.2g} K/s for {lead:.2f} s, "
+        f"by {overshoot:.1f} K, to about {units.show(peak, units.TEMPERATURE)}"
+    )
+    if peak > limit:
+        words += (
+            f": past the limit of {units.show(limit, units.TEMPERATURE)}. "
+            "Lower limits.temperature if the heater has no margin above it"
+        )
+    return Check("worst overshoot", "warning" if peak > limit else "ok", words)

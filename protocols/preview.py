@@ -1,0 +1,174 @@
+"""What a protocol will do on a rig, worked out without touching an instrument."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from labctl import units
+from labctl.analysis.sections import footprint_gain, rig_chf, rig_htc
+from labctl.config import Experiment, Rig
+from labctl.errors import InputError
+from labctl.fluids import get_fluid
+from labctl.reduction.balance import Balance
+from protocols.guards.slope import Mark, SlopeGuard
+from protocols.guards.trip import Trip
+from protocols.stepping import Level, Stepper
+from protocols.targets import Target, target_for
+
+_MOST_STEPS = 2000
+
+
+@dataclass(frozen=True)
+class CurvePreview:
+    target: Target
+    steps: list[float]
+    """Electrical power over the footprint, up to the predicted CHF or a limit."""
+    predicted_chf: float | None
+    predicted_by: str
+    in_range: bool
+    duration: float
+    wall_at_end: float
+    """Roughly what the wall sensors will read at the last step."""
+
+    @property
+    def conditions(self) -> dict[str, float]:
+        return self.target.conditions
+
+
+@dataclass(frozen=True)
+class Preview:
+    curves: list[CurvePreview]
+    warnings: list[str]
+
+    @property
+    def duration(self) -> float:
+        """If every point settles as the rig's time constant says."""
+        return sum(curve.duration for curve in self.curves)
+
+    def as_json(self) -> dict[str, object]:
+        curves = [
+            {
+                "conditions": curve.conditions,
+                "steps_W_m2": curve.steps,
+                "predicted_chf_W_m2": curve.predicted_chf,
+                "predicted_by": curve.predicted_by,
+                "in_range": curve.in_range,
+                "duration_s": curve.duration,
+            }
+            for curve in self.curves
+        ]
+        return {"curves": curves, "duration_s": self.duration, "warnings": self.warnings}
+
+
+def preview(experiment: Experiment) -> Preview:
+    """Raises `InputError` for conditions that the fluid cannot have, or a first step too high."""
+    rig = experiment.rig
+    try:
+        fluid = get_fluid(rig.fluid, rig.fluid_table)
+    except InputError as error:
+        if error.file:
+            raise
+        blamed = InputError(error.cause, place="fluid", remedy=error.remedy)
+        raise experiment.rig_document.blame([blamed]) from None
+    try:
+        targets = [target_for(experiment, fluid, conditions) for conditions in experiment.curves]
+        _check_reach(experiment)
+    except InputError as error:
+        blamed = InputError(error.cause, place=error.place or "conditions", remedy=error.remedy)
+        raise experiment.protocol_document.blame([blamed]) from None
+    planned = {target: _curve(experiment, target) for target in set(targets)}
+    curves = [planned[target] for target in targets]
+    return Preview(curves, list(dict.fromkeys(_warnings(experiment, curves))))
+
+
+def most_flux(experiment: Experiment) -> float:
+    """The ceiling on electrical power, over the footprint."""
+    return (experiment.limits.power or math.inf) / experiment.rig.section.footprint_area
+
+
+def _check_reach(experiment: Experiment) -> None:
+    ramp, limits = experiment.protocol.ramp, experiment.limits
+    first = ramp.values[0] if ramp.values else ramp.start
+    ceiling = min(most_flux(experiment), limits.heat_flux or math.inf)
+    if first > ceiling * (1 + 1e-9):
+        raise InputError(
+            f"{units.show(first, units.HEAT_FLUX)} is above the ceiling of "
+            f"{units.show(ceiling, units.HEAT_FLUX)}",
+            place="ramp.values" if ramp.values else "ramp.start",
+            remedy="Start lower.",
+        )
+
+
+def _curve(experiment: Experiment, target: Target) -> CurvePreview:
+    rig, protocol = experiment.rig, experiment.protocol
+    estimate = rig_chf(rig, target.mass_flux, target.outlet_pressure, target.inlet_temperature)
+    stepper, balance = Stepper(experiment, estimate.value), Balance(rig)
+    last = estimate.value or most_flux(experiment)
+    coefficient = _footprint_coefficient(rig, target, last / 2)
+    levels: list[Level] = []
+    sensor = target.saturation_temperature
+    while len(levels) < _MOST_STEPS and not (levels and levels[-1].flux >= last):
+        flux = stepper.next(levels, most_flux(experiment))
+        if isinstance(flux, Trip):
+            break
+        wall = target.saturation_temperature + flux / coefficient
+        sensor = 2 * wall - balance.wall(wall, flux)
+        levels.append(Level(flux, Mark(flux, 0.0), dict.fromkeys(rig.named("wall"), sensor)))
+    steps = [level.flux for level in levels]
+    count = 2 * len(steps) - 1 if protocol.ramp.descend else len(steps)
+    duration = (count + 2) * 6 * rig.heater.time_constant + count * _window(experiment)
+    return CurvePreview(
+        target, steps, estimate.value, estimate.method, estimate.in_range, duration, sensor
+    )
+
+
+def _footprint_coefficient(rig: Rig, target: Target, heat_flux: float) -> float:
+    """Of nucleate boiling, roughly; infinite if the fluid's properties do not tell."""
+    estimate = rig_htc(
+        rig, target.mass_flux, target.outlet_pressure, target.inlet_temperature, heat_flux, "cooper"
+    )
+    return (estimate.value or math.inf) * footprint_gain(rig.section)
+
+
+def _window(experiment: Experiment) -> float:
+    steady = experiment.protocol.steady
+    if steady.criterion == "moving-average":
+        return steady.average + steady.window
+    sampling = steady.samples / experiment.rig.acquisition.record
+    return max(sampling, steady.drift_window if steady.drift else 0.0)
+
+
+def _warnings(experiment: Experiment, curves: list[CurvePreview]) -> Iterator[str]:
+    rig, protocol = experiment.rig, experiment.protocol
+    steady, ramp = protocol.steady, protocol.ramp
+    if steady.timeout < _window(experiment):
+        yield "steady.timeout is shorter than the steady window, so no point can be steady."
+    if steady.criterion == "std-dev" and not steady.drift:
+        yield "The standard-deviation rule misses slow drift; set steady.drift."
+    if steady.criterion == "moving-average" and steady.window < 4 / rig.acquisition.record:
+        yield "steady.window is shorter than four recorded rows, so no point can be steady."
+    if len(curves) > 1 and not protocol.campaign.recover:
+        yield "campaign.recover is off, so the run ends at the first CHF."
+    largest = experiment.limits.step
+    if largest and not ramp.values and max(ramp.start, ramp.step) > largest:
+        part = units.show(largest, units.HEAT_FLUX)
+        yield f"A step above limits.step is taken in parts of {part}."
+    for curve in {id(curve): curve for curve in curves}.values():
+        if curve.predicted_chf and curve.steps and curve.steps[0] >= curve.predicted_chf:
+            yield "The first step is above the predicted CHF, so CHF may not be bracketed."
+        elif reason := _slope_never_arms(experiment, curve):
+            yield f"The slope rule may never arm: {reason}. The other guards do not depend on it."
+
+
+def _slope_never_arms(experiment: Experiment, curve: CurvePreview) -> str:
+    rig, steps = experiment.rig, curve.steps
+    if not steps or steps[-1] - steps[0] < rig.chf.baseline:
+        return "no step is chf.baseline above another"
+    # In nucleate boiling h grows as q^(2/3), so the curve's slope is three times the coefficient.
+    slope = 3 * _footprint_coefficient(rig, curve.target, steps[-1] / 2)
+    if slope < SlopeGuard.WELL_ABOVE * rig.chf.slope:
+        return (
+            f"this section's boiling slope, about {slope / 1e4:.2g} W/(cm² K), is not well above "
+            "chf.slope, which should be lowered"
+        )
+    return ""

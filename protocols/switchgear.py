@@ -1,0 +1,99 @@
+"""Everything between the controller and heat: supplies, permit lines and their watchdogs."""
+
+from functools import partial
+
+from labctl.config import Rig
+from labctl.instruments import Supply
+from protocols.bench import Bench, Job, Sender
+from protocols.heater import SupplyLink
+
+
+class Switchgear:
+    FEED = 0.2  # s between feeds of a watchdog, at most
+    RETRY = 0.25  # s between attempts to read off back
+
+    def __init__(self, rig: Rig, bench: Bench) -> None:
+        self._rig, self.bench = rig, bench
+        self.links = {
+            name: SupplyLink(one, bench)
+            for name, one in bench.instruments.items()
+            if isinstance(one, Supply)
+        }
+        self.heaters = list(dict.fromkeys([rig.heater.supply, *self._instruments("preheater")]))
+        """The instruments whose off must be read back."""
+        self._switches = list(dict.fromkeys([*self.heaters, *self._instruments("permit")]))
+        self.feeders: dict[str, Sender] = {}
+        self._offs: dict[str, Job] = {}
+        self.was_enabled = False
+        self._causes: dict[str, str] = {}
+        self._fed = self._tried = -float("inf")
+
+    @property
+    def off_confirmed(self) -> bool:
+        return bool(self._offs) and all(self._offs[name].succeeded for name in self.heaters)
+
+    def not_off(self) -> dict[str, str]:
+        """Why each supply or permit line has not been read back as off."""
+        return {
+            name: job.error or self._causes.get(name, "no answer")
+            for name, job in self._offs.items()
+            if not job.succeeded
+        }
+
+    def switch_off(self) -> None:
+        """Cut at once, and go on trying in `tend` until off has been read back."""
+        self.bench.cut()
+        self._offs = {name: self._submit_off(name) for name in self._switches}
+        self._tried = self.bench.now()
+
+    def enable(self) -> None:
+        """From here on the heaters may be on."""
+        self._offs, self.was_enabled = {}, True
+        self.bench.rearm()
+
+    def switch_preheaters_on(self) -> dict[str, Job]:
+        return {
+            name: self.bench.submit(name, self.links[name].switch_on, heats=True)
+            for name in self._instruments("preheater")
+            if name in self.links
+        }
+
+    def arm_watchdogs(self) -> dict[str, Job]:
+        safety, timeouts = self._rig.safety, {}
+        if safety.daq_watchdog:
+            timeouts = {name: safety.watchdog for name in self._switches if name not in self.links}
+        if safety.supply_watchdog:
+            timeouts[self._rig.heater.supply] = safety.supply_watchdog
+        self.feeders = {name: Sender(self.bench, name) for name in timeouts}
+        return {
+            name: self.bench.submit(
+                name, partial(self.bench.instruments[name].arm_watchdog, timeout)
+            )
+            for name, timeout in timeouts.items()
+        }
+
+    def disarm_watchdogs(self) -> list[Job]:
+        names, self.feeders = list(self.feeders), {}
+        return [
+            self.bench.submit(one, self.bench.instruments[one].disarm_watchdog) for one in names
+        ]
+
+    def tend(self, now: float) -> None:
+        """Called from the guard loop, so that a loop that is stuck starves the watchdogs."""
+        if now - self._fed >= min(self.FEED, self._rig.safety.watchdog / 4):
+            self._fed = now
+            for name, feeder in self.feeders.items():
+                feeder.send(now, self.bench.instruments[name].feed_watchdog)
+        if self._offs and now - self._tried >= self.RETRY:
+            self._tried = now
+            for name, job in self._offs.items():
+                if job.error:
+                    self._causes[name] = job.error
+                    self._offs[name] = self._submit_off(name)
+
+    def _submit_off(self, name: str) -> Job:
+        switch = self.links.get(name) or self.bench.instruments[name]
+        return self.bench.submit(name, switch.switch_off)
+
+    def _instruments(self, role: str) -> list[str]:
+        return [self._rig.outputs[name].instrument for name in self._rig.driven(role)]
