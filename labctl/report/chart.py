@@ -1,0 +1,66 @@
+"""What every figure of the report has: a name, a caption, a legend, and a mark if simulated."""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from labctl import figures
+from labctl.report.series import printable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_LONGEST_LABEL = 60
+# In mm, for text of 7 points.
+_LEGEND_ROW, _LEGEND_KEY, _CHARACTER = 3.7, 9.0, 1.42
+
+
+@dataclass(frozen=True)
+class Chart:
+    name: str
+    caption: str
+    draw: Callable[["Figure"], None]
+    simulated: bool
+    width: float = figures.SINGLE_COLUMN
+    height: float = 68.0
+
+    def render(self) -> dict[str, bytes]:
+        """The figure's content in each format."""
+        with figures.figure(self.width, self.height) as drawn, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            self.draw(drawn)
+            if self.simulated:
+                drawn.suptitle("SIMULATED DATA", x=0.985, ha="right", fontsize=7, color="#b00020")
+            # Laid out once, and not again for each format.
+            drawn.draw_without_rendering()
+            drawn.set_layout_engine("none")
+            return {ending: figures.render(drawn, ending) for ending in figures.FORMATS}
+
+
+def label(text: str) -> str:
+    line = " ".join(printable(text).split())
+    return figures.plain(line if len(line) <= _LONGEST_LABEL else f"{line[: _LONGEST_LABEL - 1]}…")
+
+
+def legend_below(drawn: "Figure", entries: dict[str, dict[str, Any]]) -> None:
+    """A legend from labels and line styles. The figure grows, so the plot keeps its size."""
+    from matplotlib.lines import Line2D
+
+    if not entries:
+        return
+    labels = list(map(label, entries))
+    width, height = 25.4 * drawn.get_size_inches()
+    columns = max(1, int(width // (_LEGEND_KEY + _CHARACTER * max(map(len, labels)))))
+    drawn.set_figheight((height + 2 + _LEGEND_ROW * math.ceil(len(labels) / columns)) / 25.4)
+    handles = [Line2D([], [], **style) for style in entries.values()]
+    drawn.legend(
+        handles,
+        labels,
+        loc="outside lower center",
+        ncols=columns,
+        columnspacing=1.0,
+        handletextpad=0.5,
+        handlelength=1.6,
+    )

@@ -1,0 +1,185 @@
+"""A methods paragraph, from the rig, the protocol and the points that a run file holds."""
+
+from collections.abc import Iterable
+from itertools import pairwise
+
+import numpy as np
+
+from labctl import units
+from labctl.config import Experiment, Rig, Steady
+from labctl.records import Point
+from labctl.report.series import Series, shown
+from labctl.runfile import Run
+
+_PROCEDURES = {
+    "average": "one fluid temperature for the whole channel, following Criscuolo et al. (2021)",
+    "marching": "pressure and enthalpy marched along the channel, following Mauro et al. (2010)",
+    "subcooled": "the bulk temperature at each wall sensor from the energy balance, following "
+    "Lee and Mudawar (2009)",
+}
+_CONVENTIONS = {
+    "last-stable": "the last stable heat flux",
+    "mean": "the mean of the last stable heat flux and the one that tripped",
+    "slope": "the heat flux at which the slope crossed its threshold",
+}
+_CONDITIONS = {
+    "mass_flux_kg_m2s": ("the mass flux was", ".0f", "kg/m²s"),
+    "outlet_pressure_Pa": ("the outlet pressure", ".3g", "bar"),
+    "subcooling_K": ("the inlet subcooling", "z.1f", "K"),
+}
+_UNCERTAIN = {"heat_flux_W_m2": "the heat flux", "htc_W_m2K": "the heat transfer coefficient"}
+
+
+def methods_paragraph(run: Run, curves: list[Series]) -> str:
+    points = [point for series in curves for point in series.kept]
+    sentences = [
+        "These results come from a simulated rig, and are not measurements." * run.simulated,
+        _section(run.rig),
+        _conditions(points),
+        *_procedure(run, curves),
+        _crisis(curves),
+        _reduction(run),
+        _uncertainty(points),
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def _procedure(run: Run, curves: list[Series]) -> list[str]:
+    """Of a run made from an old log or a table, only what labctl itself did is known."""
+    experiment, source = run.experiment, run.meta.get("source")
+    steadiness = [
+        _steadiness(experiment.protocol.steady, experiment.watched),
+        _counts([point for series in curves for point in series.points]),
+    ]
+    if source is None:
+        return [_stepping(run.rig, curves), *steadiness, _guards(experiment)]
+    if run.row_count():
+        return [f"The points were found in the log {source}.", *steadiness]
+    return [f"The points are the rows of the table {source}."]
+
+
+def _section(rig: Rig) -> str:
+    section = rig.section
+    if section.width and section.height:
+        size = (
+            f"{section.width.value * 1e6:.4g} µm wide and {section.height.value * 1e6:.4g} µm high"
+        )
+    else:
+        size = f"{section.hydraulic_diameter * 1e3:.4g} mm in diameter"
+    count = f"{section.channels} parallel channels" if section.channels > 1 else "one channel"
+    split = " on each side of a central inlet" if section.flow_paths == 2 else ""
+    return (
+        f"{rig.fluid} flowed through {count}, {size}, heated over "
+        f"{section.length.value * 1e3:.4g} mm{split}. Heat fluxes refer to a footprint of "
+        f"{section.footprint_area * 1e4:.3g} cm²."
+    )
+
+
+def _conditions(points: list[Point]) -> str:
+    parts = [
+        f"{words} {span} {unit}"
+        for key, (words, style, unit) in _CONDITIONS.items()
+        if (span := _span(shown(points, key)[0], style))
+    ]
+    return f"Over the recorded points, {_listed(parts)}." if parts else ""
+
+
+def _stepping(rig: Rig, curves: list[Series]) -> str:
+    rises = [
+        (later.setpoint - earlier.setpoint) / rig.section.footprint_area / 1e4
+        for series in curves
+        for earlier, later in pairwise(series.points)
+        if later.setpoint > earlier.setpoint
+    ]
+    span = _span(rises, ".3g")
+    return f"The electrical power was raised in steps of {span} W/cm²." if span else ""
+
+
+def _steadiness(steady: Steady, watched: list[str]) -> str:
+    channels = _listed(watched) if len(watched) < 4 else f"each of {len(watched)} temperatures"
+    if steady.criterion == "moving-average":
+        rule = (
+            f"the {steady.average:g} s moving average of {channels} stayed within "
+            f"{steady.band:g} K for {steady.window:g} s"
+        )
+    else:
+        rule = (
+            f"the standard deviation of the last {steady.samples} samples of {channels} "
+            f"was at most {steady.band:g} K"
+        )
+        if steady.drift:
+            rule += (
+                f", with a drift of at most {steady.drift:.3g} K/s over {steady.drift_window:g} s"
+            )
+    return f"A point counted as steady when {rule}, and is the mean over that window."
+
+
+def _counts(points: list[Point]) -> str:
+    if not points:
+        return "No point was recorded."
+    steady, excluded = sum(p.steady for p in points), sum(bool(p.excluded) for p in points)
+    text = f"{steady} of {len(points)} points met this rule"
+    text += "; the others are flagged" * (steady < len(points))
+    return f"{text}." + f" The operator excluded {excluded}." * bool(excluded)
+
+
+def _guards(experiment: Experiment) -> str:
+    limits, chf = experiment.limits, experiment.rig.chf
+    rules = [
+        f"the slope of the boiling curve fell to {chf.slope / 1e4:g} W/(cm² K), taken from a point "
+        f"at least {chf.baseline / 1e4:g} W/cm² lower",
+        f"the wall rose {limits.rise_rate:g} K/s faster than the last step explained",
+        f"a wall sensor neared {limits.temperature - units.ZERO_CELSIUS:.4g} °C",
+    ]
+    if chf.oscillation:
+        rules.insert(2, f"a pressure oscillation grew beyond {chf.oscillation / 1e3:g} kPa")
+    return f"The heater was switched off when {'; when '.join(rules[:-1])}; or when {rules[-1]}."
+
+
+def _crisis(curves: list[Series]) -> str:
+    used = dict.fromkeys(series.curve.chf.convention for series in curves if series.curve.chf)
+    if not used:
+        return "The critical heat flux (CHF) was not reached."
+    meanings = " or ".join(_CONVENTIONS.get(name, name) for name in used)
+    return f"The critical heat flux (CHF) is reported as {meanings}."
+
+
+def _reduction(run: Run) -> str:
+    rig, versions = run.rig, run.meta["versions"]
+    loss = rig.section.heat_loss
+    corrected = "was corrected" if any(loss.coefficients) or loss.share else "was not corrected"
+    again = f", in reduction {run.revision} of the stored readings" if run.revision > 1 else ""
+    return (
+        f"The power {corrected} for heat loss. labctl {versions['labctl']} reduced the data "
+        f"with {_PROCEDURES[rig.section.reduction]}{again}. Properties are from {_properties(run)}."
+    )
+
+
+def _properties(run: Run) -> str:
+    if run.rig.fluid_table:
+        return "the laboratory's own table"
+    if run.rig.fluid.upper().replace("-", "").replace(" ", "") == "HFE7100":
+        return "labctl's model of HFE-7100"
+    return f"CoolProp {run.meta['versions'].get('CoolProp', '')}".strip()
+
+
+def _uncertainty(points: list[Point]) -> str:
+    parts = []
+    for key, words in _UNCERTAIN.items():
+        values, spreads = shown(points, key)
+        usable = (values > 0) & (spreads > 0)
+        if span := _span(100 * spreads[usable] / values[usable], ".1f"):
+            parts.append(f"{span} % in {words}")
+    if not parts:
+        return ""
+    return f"Propagated to first order, the 95 % uncertainty is {_listed(parts)}."
+
+
+def _span(values: Iterable[float], style: str) -> str:
+    known = [value for value in values if np.isfinite(value)]
+    ends = (format(min(known), style), format(max(known), style)) if known else ()
+    return " to ".join(dict.fromkeys(ends))
+
+
+def _listed(words: list[str]) -> str:
+    return " and ".join(filter(None, (", ".join(words[:-1]), words[-1])))
