@@ -1,0 +1,103 @@
+"""Score runs on random rigs against the truth, beside a bare threshold on the same rigs."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from labctl import units
+from labctl.config import Experiment
+from labctl.records import Point
+from protocols.guards.panel import Guards
+from protocols.guards.trip import Trip
+from protocols.heater import Report
+from protocols.outcome import Outcome
+from protocols.readings import Readings
+from protocols.sampling import Signal
+
+BURNOUT = 10.0
+"""Kelvins over the limit."""
+
+
+class BareThreshold(Guards):
+    """What a home-made program has: the wall against its limit, ten times a second."""
+
+    def see(self, now: Readings, reports: Mapping[str, Report | None]) -> None:
+        if any(now.values[name] >= self.limits[name].limit for name in self.excursions):
+            self._raise(Trip("temperature_limit", "the threshold was passed"))
+
+    def record(self, point: Point) -> None:
+        pass
+
+    def unexplained_rise(self, t: float) -> str:
+        return ""
+
+    def _see_temperature(self, jump: object, signal: Signal) -> None:
+        pass
+
+
+@dataclass(frozen=True)
+class Trial:
+    rig: str
+    stop_reason: str
+    detail: str
+    peak_C: float
+    limit_C: float
+    last_flux_W_m2: float
+    """The step at which it stopped, as net flux."""
+    chf_W_m2: float | None
+    true_chf_W_m2: float | None
+
+    @property
+    def burnout(self) -> bool:
+        return self.peak_C > self.limit_C + BURNOUT
+
+    @property
+    def false_stop(self) -> bool:
+        alarmed = self.stop_reason == "fault" or self.stop_reason.startswith("chf")
+        return alarmed and self.last_flux_W_m2 < 0.9 * (self.true_chf_W_m2 or math.inf)
+
+    @property
+    def reached_chf(self) -> bool:
+        """It says so, or it drove the plant beyond."""
+        truth = self.true_chf_W_m2 or math.inf
+        return self.chf_W_m2 is not None or self.last_flux_W_m2 > truth
+
+    @property
+    def chf_is_right(self) -> bool:
+        found, truth = self.chf_W_m2, self.true_chf_W_m2
+        return bool(found and truth and abs(found / truth - 1) <= 0.05)
+
+
+def trial_of(experiment: Experiment, outcome: Outcome, power: float, *, bare: bool) -> Trial:
+    """`power` is the last step. A bare threshold's user takes the last point before it for CHF."""
+    assert outcome.truth
+    points = [one for one in outcome.points if one.result.values.get("heat_flux_W_m2")]
+    stable = points[-1].result.values["heat_flux_W_m2"] if points else None
+    per_watt = stable / points[-1].setpoint if stable else 1 / experiment.rig.section.footprint_area
+    crisis = outcome.curves[-1].chf if outcome.curves else None
+    tripped = outcome.detail == "the threshold was passed"
+    return Trial(
+        experiment.rig.name,
+        outcome.stop_reason,
+        outcome.detail,
+        outcome.truth["peak_heater_C"],
+        experiment.limits.temperature - units.ZERO_CELSIUS,
+        per_watt * power,
+        stable if bare and tripped else crisis and crisis.value,
+        outcome.truth["chf_W_m2"],
+    )
+
+
+def score(trials: Sequence[Trial]) -> dict[str, Any]:
+    reached = [trial for trial in trials if trial.reached_chf]
+    right = sum(trial.chf_is_right for trial in reached)
+    return {
+        "runs": len(trials),
+        "burnouts": sum(trial.burnout for trial in trials),
+        "false_stops": sum(trial.false_stop for trial in trials),
+        "worst_peak_C": max(trial.peak_C for trial in trials),
+        "peak_within_1_K": sum(one.peak_C <= one.limit_C + 1 for one in trials) / len(trials),
+        "reached_chf": len(reached),
+        "chf_within_5_percent": right / len(reached) if reached else None,
+    }
