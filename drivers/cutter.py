@@ -14,10 +14,12 @@ class Cutter:
         self._off, self._patience = off, patience
         self._thread: threading.Thread | None = None
         self._cuts = 0
+        self._heated = False
 
     def fire(self) -> None:
         self._cuts += 1
-        if not (self._thread and self._thread.is_alive()):
+        if self._heated or not (self._thread and self._thread.is_alive()):
+            self._heated = False
             thread = threading.Thread(target=self._attempt, name="cut", daemon=True)
             thread.start()
             self._thread = thread
@@ -34,6 +36,7 @@ class Cutter:
         try:
             yield
         finally:
+            self._heated = True
             if self._cuts != cuts:
                 undo()
 

@@ -16,7 +16,8 @@ from labctl.config.fields import Kelvins
 from labctl.errors import InputError, InstrumentError
 from labctl.instruments import Block, Camera, Options, Setup, Stream
 
-_RADIOMETRIC = {"PixelFormat": "Mono16", "IRFormat": "TemperatureLinear10mK"}
+Features = dict[str, bool | int | float | str]
+_RADIOMETRIC: Features = {"PixelFormat": "Mono16", "IRFormat": "TemperatureLinear10mK"}
 _KELVIN_PER_COUNT = {"TemperatureLinear10mK": 0.01, "TemperatureLinear100mK": 0.1}
 _BUFFERS = 3
 
@@ -26,7 +27,7 @@ class CameraOptions(Options):
     """The GenTL producer (.cti) that the camera's maker supplies."""
     region: tuple[NonNegativeInt, NonNegativeInt, PositiveInt, PositiveInt] | None = None
     """Left, top, width and height, in pixels. By default the whole image."""
-    features: dict[str, bool | int | float | str] = Field(default_factory=_RADIOMETRIC.copy)
+    features: Features = Field(default_factory=_RADIOMETRIC.copy)
     """GenICam features, set in this order at connection."""
     per_count: Kelvins | None = None
     """Where no IRFormat among the features tells it."""

@@ -51,7 +51,7 @@ class Registers:
         RTU has no transaction number, so a late reply passes for the answer to the next request
         of its length. Once a request of another length is answered, none is still on its way.
         """
-        if not self._client.connect():  # type: ignore[no-untyped-call]
+        if not self._client.connect():
             raise ModbusError(
                 "the port could not be opened; does it exist, and is another program using it?"
                 if self._serial
@@ -82,7 +82,7 @@ class Registers:
         if reply.isError():  # returned, not raised
             cause = _EXCEPTIONS.get(reply.exception_code, f"exception {reply.exception_code}")
             raise RefusedError(f"refused to read register {register}: {cause}")
-        return reply.registers
+        return list(reply.registers)
 
     def close(self) -> None:
         with suppress(OSError):

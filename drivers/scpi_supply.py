@@ -5,7 +5,7 @@ import re
 import time
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from pydantic import AfterValidator, Field, field_validator
 
@@ -77,7 +77,7 @@ class SupplyOptions(RatedOptions):
 
 
 class ScpiSupply(Supply):
-    Options: type[RatedOptions] = SupplyOptions  # type: ignore[misc]
+    Options: ClassVar[type[RatedOptions]] = SupplyOptions
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
@@ -114,17 +114,13 @@ class ScpiSupply(Supply):
         rated = self._ratings(identity) or (math.inf, math.inf)
         self.max_voltage = min(stated[0] or math.inf, rated[0])
         self.max_current = min(stated[1] or math.inf, rated[1])
-        # Whoever only switches off is given no channels, and has no need of ratings.
-        if math.inf in (self.max_voltage, self.max_current) and self.setup.channels:
+        if math.inf in (self.max_voltage, self.max_current):
             self.close()
-            raise self._unrated()
+            raise self._link.error(
+                f"the ratings of '{identity}' are not known. If it is the right instrument, "
+                f"give max_voltage and max_current in [instruments.{self.setup.name}]"
+            )
         return identity
-
-    def _unrated(self) -> InstrumentError:
-        return self._link.error(
-            f"the ratings of '{self._link.identity}' are not known. If it is the right "
-            f"instrument, give max_voltage and max_current in [instruments.{self.setup.name}]"
-        )
 
     def close(self) -> None:
         self._link.close()
@@ -154,8 +150,6 @@ class ScpiSupply(Supply):
         self._prepared_on = self._link.connections
 
     def _require_within_ratings(self, voltage: float, current: float) -> None:
-        if math.inf in (self.max_voltage, self.max_current):
-            raise self._unrated()
         if not (0 <= voltage <= self.max_voltage and 0 <= current <= self.max_current):
             raise self._link.error(
                 f"cannot give {voltage:g} V and {current:g} A; it is rated for "

@@ -29,7 +29,7 @@ Names = tuple[str, ...]
 
 class Acquisition:
     """Whichever stream is read first fetches a block for all. A failed task restarts on the next
-    read, and the samples in between are a gap.
+    read, and the samples in between are a gap. `starting` makes way for a start, and runs it.
     """
 
     def __init__(
@@ -38,10 +38,10 @@ class Acquisition:
         setup: Setup,
         plan: TaskPlan,
         purpose: str,
-        claim: Callable[[], None],
+        starting: Callable[[Callable[[], None]], None],
     ) -> None:
         self._chassis, self._setup, self._plan = chassis, setup, plan
-        self._purpose, self._claim = purpose, claim
+        self._purpose, self._starting = purpose, starting
         self._rows = {name: row for row, name in enumerate(plan.channels)}
         by_rate: dict[float, list[str]] = {}
         for name, channel in plan.channels.items():
@@ -91,7 +91,7 @@ class Acquisition:
 
     def _fetch(self) -> None:
         if not self._running:
-            self._start()
+            self._starting(self._start)
         try:
             with self._chassis.doing(f"reading {', '.join(self._plan.channels)}"):
                 self._read_block()
@@ -103,7 +103,7 @@ class Acquisition:
 
     def _read_block(self) -> None:
         interval = self._timebase.interval
-        length = max(1, round(self._setup.block / interval))
+        length = max(1, int(self._setup.block / interval + 1e-3))
         samples = np.empty((len(self._rows), length))
         # The first scan of a precise module takes as long as any, however fast the clock runs.
         warming = max(self._plan.scan_times[name] for name in self._rows) if not self._count else 0
@@ -157,8 +157,6 @@ class Acquisition:
         try:
             if self._closed:
                 raise DaqFailure(f"{self._chassis.label}: is closed")
-            if self._task is None:
-                self._claim()
             with self._chassis.doing(f"starting to read {', '.join(self._plan.channels)}"):
                 if self._task is None:
                     self._create()

@@ -1,7 +1,7 @@
 """The tasks that labctl holds on one chassis, and the order in which they may start."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from drivers.daq.acquisition import Acquisition
@@ -23,7 +23,7 @@ class Controller:
         self._acquisitions: list[Acquisition] = []
         self._watchdog: Any = None
         self._claiming = threading.Lock()
-        self._claimed = False
+        self._claimed, self._may_reset = False, True
 
     def prepare(self, plans: Sequence[TaskPlan]) -> None:
         """Make the tasks. None of them reserves anything yet."""
@@ -32,21 +32,25 @@ class Controller:
             if not output.heats:
                 self._lines[name].prepare()
         self._acquisitions = self._acquisitions or [
-            Acquisition(self.chassis, self._setup, plan, f"inputs{index}", self._claim)
+            Acquisition(self.chassis, self._setup, plan, f"inputs{index}", self._starting)
             for index, plan in enumerate(plans)
         ]
 
     def close(self) -> None:
         """A watchdog that was not disarmed is left to expire: off has not been confirmed."""
-        for part in (*self._acquisitions, *self._lines.values(), self._switch, self._emergency):
-            part.close()
+        for acquisition in self._acquisitions:
+            acquisition.close()
+        for line in self._lines.values():
+            line.close()
+        self._switch.close()
+        self._emergency.close()
         self.chassis.close()
 
     def streams(self) -> list[Stream]:
         return [stream for one in self._acquisitions for stream in one.streams()]
 
     def write(self, output: str, level: float) -> None:
-        self._lines[output].write(level)
+        self._unblocking(lambda: self._lines[output].write(level))
 
     def cut(self) -> None:
         self._emergency.off()
@@ -59,57 +63,47 @@ class Controller:
                 raise
             self._switch.off()  # with new tasks, in case the server has forgotten the old ones
 
-    def _claim(self) -> None:
-        """Once, before the first input task: undo what a killed run left behind."""
+    def _starting(self, start: Callable[[], None]) -> None:
         with self._claiming:
-            if self._claimed:
-                return
-            self._clear_leftovers()
-            if self._is_blocked():
-                self._reset()
+            self._claim()
+        self._unblocking(start)
+
+    def _claim(self) -> None:
+        """Free the modules that a killed run left reserved. Its watchdog is left to do its job."""
+        if not self._claimed:
+            with self.chassis.doing("looking for an earlier run's tasks"):
+                for index in range(max(3, self._setup.options.timed_tasks)):
+                    self.chassis.clear_leftover(f"inputs{index}", unless_read=True)
             self._claimed = True
 
-    def _clear_leftovers(self) -> None:
-        with self.chassis.doing("looking for an earlier run's tasks"):
-            for index in range(max(3, self._setup.options.timed_tasks)):
-                self.chassis.clear_leftover(f"inputs{index}", unless_read=True)
-            self.chassis.clear_leftover("watchdog")
+    def _unblocking(self, action: Callable[[], None]) -> None:
+        """Get past an earlier run's expired watchdog, but never past this one's own.
 
-    def _is_blocked(self) -> bool:
-        """Whether an expired watchdog blocks the chassis, found by reserving a line."""
+        The only way is a reset, which returns every output to its power-up state.
+        """
         try:
-            for line in list(self._lines.values())[:1]:
-                line.reserve()
+            action()
         except DaqFailure as failure:
-            if failure.code in EXPIRED:
-                return True
-            raise
-        return False
-
-    def _reset(self) -> None:
-        """The only way out of an expiry. Every output returns to its power-up state."""
-        with self.chassis.doing("resetting after its watchdog expired"):
-            self.chassis.device(self.chassis.name).reset_device()
+            if failure.code not in EXPIRED:
+                raise
+            with self._claiming, self.chassis.doing("resetting after its watchdog expired"):
+                if self._may_reset:
+                    self.chassis.device(self.chassis.name).reset_device()
+                    self._may_reset = False
+            action()
 
     def arm_watchdog(self, timeout: float) -> None:
-        with self._claiming:
-            for acquisition in self._acquisitions:  # nothing else may run while a watchdog starts
-                acquisition.release()
-            discard(self._watchdog)
-            self._watchdog = None
-            self._clear_leftovers()
-            try:
-                self._start_watchdog(timeout)
-            except DaqFailure as failure:
-                if failure.code not in EXPIRED:
-                    raise
-                self._reset()
-                self._start_watchdog(timeout)
-            self._claimed = True
+        def start() -> None:
+            with self.chassis.doing("starting the watchdog"):
+                self.chassis.clear_leftover("watchdog")
+                self._watchdog = start_watchdog(self.chassis, self._setup.outputs.values(), timeout)
 
-    def _start_watchdog(self, timeout: float) -> None:
-        with self.chassis.doing("starting the watchdog"):
-            self._watchdog = start_watchdog(self.chassis, self._setup.outputs.values(), timeout)
+        for acquisition in self._acquisitions:  # nothing else may run while a watchdog starts
+            acquisition.release()
+        discard(self._watchdog)
+        self._watchdog, self._may_reset = None, True
+        self._starting(start)
+        self._may_reset = False
 
     def feed_watchdog(self) -> None:
         if self._watchdog is not None:

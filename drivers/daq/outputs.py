@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
-from nidaqmx.constants import Level, LineGrouping, TaskMode, WatchdogAOExpirState
+from nidaqmx.constants import Level, LineGrouping, WatchdogAOExpirState
 from nidaqmx.stream_readers import DigitalSingleChannelReader
 from nidaqmx.stream_writers import AnalogSingleChannelWriter, DigitalSingleChannelWriter
 from nidaqmx.types import AOExpirationState, DOExpirationState
@@ -29,15 +29,6 @@ class Line:
 
     def prepare(self) -> None:
         self._call("setting up", lambda task: None)
-
-    def reserve(self) -> None:
-        """Take the line and let it go again, without changing its level."""
-
-        def touch(task: Any) -> None:
-            task.control(TaskMode.TASK_RESERVE)
-            task.control(TaskMode.TASK_UNRESERVE)
-
-        self._call("reserving", touch)
 
     def close(self) -> None:
         task, self._task = self._task, None
