@@ -34,11 +34,12 @@ def connect(switchgear: Switchgear) -> tuple[dict[str, str], list[str]]:
     bench = switchgear.bench
     opened = open_all(bench)
     found_on = supplies_found_on(bench, [name for name, job in opened.items() if job.succeeded])
+    switchgear.was_enabled |= bool(found_on)  # so that the guardian takes over if off fails
     switchgear.switch_off()
     deadline = bench.now() + OFF_WAIT
     while switchgear.not_off().keys() & {name for name, job in opened.items() if job.succeeded}:
         if bench.now() > deadline:
-            raise InstrumentError(f"Switching off failed. {_listed(switchgear.not_off())}")
+            raise InstrumentError(f"{NOT_OFF} {_listed(switchgear.not_off())}")
         bench.receive()
         switchgear.tend(bench.now())
     require(opened, "Connecting")

@@ -65,6 +65,7 @@ class Switchgear:
         if safety.supply_watchdog:
             timeouts[self._rig.heater.supply] = safety.supply_watchdog
         self.feeders = {name: Sender(self.bench, name) for name in timeouts}
+        self._fed = -float("inf")  # the run's time has been set since `tend` was last called
         return {
             name: self.bench.submit(
                 name, partial(self.bench.instruments[name].arm_watchdog, timeout)
