@@ -39,9 +39,10 @@ def switch_everything_off(document: Document, patience: float = 5.0) -> Outcome:
     # One missing address must not keep the others from being switched off.
     if not any(switch.setup.options.address for switch in switches.values()):
         require_addresses(document, switches)
-    runs = list[_Stopping]()
+    holders = set[Holder]()
     with suppress(OSError):
-        runs = [_Stopping(holder) for holder in controllers(switches)]
+        holders = controllers(switches)
+    runs = [_Stopping(holder) for holder in holders if holder.run_file]
     head_start = time.monotonic() + _HEAD_START
     for switch in switches.values():
         if isinstance(switch, Supply):  # now, or it would share the time with the DAQ's library
@@ -52,6 +53,9 @@ def switch_everything_off(document: Document, patience: float = 5.0) -> Outcome:
 
     late = not all(run.settled.is_set() for run in runs)
     switching = Switching(switches)
+    # Without a run file a command only reads, and is left alone unless it may be in the way.
+    if holders and not runs and not switching.wait(_HUNG_WHILE_ON):
+        runs = [_Stopping(holder) for holder in holders]
     while not all(run.settled.wait(0.02) for run in runs):
         for run in runs:
             run.patience = _HUNG_WHILE_OFF if switching.wait(0) else _HUNG_WHILE_ON
