@@ -1,0 +1,277 @@
+"""Everything below the header: the three pages, and the run that they share."""
+
+import tempfile
+from collections.abc import Callable
+from functools import cached_property, partial
+from pathlib import Path
+from typing import TypeVar
+
+from PySide6.QtCore import QTimer
+from PySide6.QtGui import QResizeEvent
+from PySide6.QtWidgets import QStackedWidget, QWidget
+
+from gui import words
+from gui.alarms import Alarms
+from gui.header import REVIEW, RUN, SET_UP, Header
+from gui.live.background import Calculator, Child, in_thread
+from gui.live.emergency import Outcome
+from gui.live.feed import POLL, Feed, Record, Sight
+from gui.live.launch import Order
+from gui.live.station import Station
+from gui.preferences import Preferences
+from gui.review.opened import Opened
+from gui.review.page import ReviewPage
+from gui.run.page import RunPage
+from gui.run.readouts import Readouts
+from gui.setup.page import SetupPage
+from gui.sheets import Answer, Sheet
+from gui.widgets import GAP, Banner, Invitation, Line, button, column
+from labctl.link import live_runs
+from labctl.records import Curve
+from labctl.runfile.schema import is_run_file
+from labctl.status import NOT_OFF
+
+Page = TypeVar("Page", bound=QWidget)
+_LEAVING = (
+    "Left running, it carries on under its guards without a window. To see it again, run "
+    "labctl gui and choose Attach."
+)
+
+
+class Body(QWidget):
+    """A page is built when it is first needed."""
+
+    def __init__(self, header: Header, preferences: Preferences) -> None:
+        super().__init__()
+        self.setObjectName("body")
+        self._header, self._preferences = header, preferences
+        self._scratch = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+        self._calculator = Calculator(self)
+        self.station = Station(self)
+        self.station.attached.connect(self._show_attached)
+        self.station.failed.connect(self._show_failure)
+        self._reviewed = Record()
+        self._review_if_ended = self._leaving = False
+        self._found: list[Path] = []
+        self.alarms, self.readouts = Alarms(preferences, self._explain), Readouts()
+        self.attach = button("Attach", lambda: self.station.attach(self._found[0]), "accent")
+        self.offer = Banner(self.attach)
+        self._to_set_up = button("Set up a run", partial(header.pages.choose, SET_UP), "accent")
+        self.idle = Invitation("", "", self._to_set_up)
+        self.latest = Line("", "muted", 12)
+        self._stack = QStackedWidget()
+        self._stack.addWidget(self.idle)
+        parts = (self.alarms, self.offer, self.readouts, (self._stack, 1), self.latest)
+        self.setLayout(column(*parts, margin=GAP))
+        header.pages.chosen.connect(self.refresh)
+        self._timers = [self._every(POLL, self.refresh), self._every(3.0, self._find_runs)]
+
+    @cached_property
+    def setup(self) -> SetupPage:
+        page = SetupPage(self._preferences, self._calculator, Path(self._scratch.name))
+        page.ordered.connect(self._start)
+        return self._added(page)
+
+    @cached_property
+    def run(self) -> RunPage:
+        return self._added(RunPage(self._preferences, self._calculator))
+
+    @cached_property
+    def review(self) -> ReviewPage:
+        page = ReviewPage(self._preferences)
+        page.history_wanted.connect(self._show_history)
+        return self._added(page)
+
+    def begin(self, path: Path | None) -> None:
+        """Set up, attach to a live run, or review a finished one or a table."""
+        if path and is_run_file(path):
+            self._review_if_ended = True
+            self.station.attach(path.resolve())
+        elif path:
+            self.review.open(path.resolve())
+        self._header.pages.choose(RUN if self.station.opening else REVIEW if path else SET_UP)
+        self._find_runs()
+
+    def refresh(self) -> None:
+        sight, feed, page = self.station.look(), self.station.feed, self._header.pages.current
+        going = self.station.going
+        if feed and sight:
+            self._show_run(feed, sight, page)
+        else:
+            self.alarms.hide()
+        self.readouts.setVisible(bool(sight and (going or page == RUN)))
+        self.latest.setVisible(self.readouts.isVisibleTo(self))
+        if self._found and not going and not self.station.opening:
+            self.offer.say("A run is going on", str(self._found[0]), "warn")
+        else:
+            self.offer.hide()
+        if page == SET_UP:
+            self.setup.hold("A run is going on. End it first." if going else "")
+            self._stack.setCurrentWidget(self.setup)
+        elif page == REVIEW:
+            self._stack.setCurrentWidget(self.review)
+        elif feed:
+            self._stack.setCurrentWidget(self.run)
+        else:
+            self._show_idle()
+        self._name_subject(page, going)
+
+    def emergency_stop(self, then: Callable[[], object] = lambda: None) -> None:
+        setup = self.setup if self._built("setup") else None
+        self.station.stop(setup.own_rig() if setup else lambda: None, partial(self._stopped, then))
+        if setup:
+            setup.call_off()
+
+    def may_close(self) -> bool:
+        """Asks, if anything is under way, and closes the window itself on the answer."""
+        if self._leaving:
+            return True
+        for sheet in self.findChildren(Sheet, "veil"):
+            if sheet.property("closing"):
+                sheet.dismiss()
+        leave = Answer("Close anyway", self._close)
+        if self.station.going:
+            title, text = "A run is going on", _LEAVING
+            stop = Answer("Stop the run", partial(self.emergency_stop, self._close), "accent")
+            answers = [Answer("Leave it running", self._close), stop]
+        elif self._built("setup") and self.setup.draft and self.setup.draft.edits:
+            title, text, answers = "The protocol is not saved", "Its changes will be lost.", [leave]
+        elif self._built("review") and self.review.findChildren(Child):
+            title, text, answers = "A file is being written", "It will not be finished.", [leave]
+        else:
+            return True
+        Sheet(self, title, text, [Answer("Cancel"), *answers]).setProperty("closing", True)
+        return False
+
+    def leave(self) -> None:
+        for timer in self._timers:
+            timer.stop()
+        self.station.leave()
+        self._calculator.close()
+        for child in self.findChildren(Child):
+            child.discard()
+        self._scratch.cleanup()
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self.readouts.setFixedHeight(min(max(round(self.height() * 0.145), 92), 150))
+
+    def _show_run(self, feed: Feed, sight: Sight, page: str) -> None:
+        record = sight.record
+        self.readouts.show_sight(sight, feed.experiment)
+        if (trip := self.alarms.show_sight(feed, sight)) and not self._review_if_ended:
+            self.run.explain(trip)
+            if page != REVIEW:
+                self._header.pages.choose(RUN)
+        if page == RUN:
+            self.run.show_sight(sight)
+        for event in record.events[-1:]:
+            self.latest.say(f"{words.clock(event.t)}  ·  {words.sentence(event.message)}")
+        if page == REVIEW:
+            self.review.live = feed.path if sight.going else None
+            old, self._reviewed = self._reviewed, record
+            if record.points is not old.points or record.curves is not old.curves:
+                rig = feed.experiment.rig
+                self.review.add(
+                    Opened(feed.path, feed.simulated, rig, record.points, record.curves)
+                )
+
+    def _show_idle(self) -> None:
+        station = self.station
+        title, text = "No run", "Rehearse a protocol on the simulator, or start one on your rig."
+        if station.starting:
+            title, text = "Starting…", "Loading the fluid's properties, and connecting."
+        elif station.opening:
+            title, text = "Opening…", str(station.opening)
+        self.idle.title.say(title)
+        self.idle.text.say(text)
+        self._to_set_up.setVisible(not station.starting and not station.opening)
+        self._stack.setCurrentWidget(self.idle)
+
+    def _name_subject(self, page: str, going: bool) -> None:
+        """A run that is going on is named on every page; otherwise it is what the page shows."""
+        feed, launch, show = self.station.feed, self.station.launch, self._header.show_subject
+        if feed and (going or page == RUN):
+            subject = f"{feed.experiment.rig.name} · {feed.path.name}"
+            speed = status.speed if (status := feed.sight().fresh) else None
+            pace = "" if speed in (None, 1) else f" · {speed:g} ×" if speed else " · full speed"
+            show(subject, feed.simulated, pace)
+        elif launch and going:
+            show(launch.order.run_file.name, launch.order.simulate)
+        elif page == SET_UP:
+            show("", self.setup.start.simulate)
+        elif page == REVIEW and any(run.simulated for run in self.review.shown):
+            show("", True, " and real" * any(not run.simulated for run in self.review.shown))
+        else:
+            show("", None)
+
+    def _start(self, order: Order) -> None:
+        self.station.start(order)
+        if self.station.launch:
+            self._header.pages.choose(RUN)
+
+    def _show_attached(self) -> None:
+        feed = self.station.feed
+        assert feed
+        self._reviewed = Record()
+        self.run.begin(feed)
+        ended = self._review_if_ended and feed.sight().link == "ended"
+        self._review_if_ended = ended
+        self._header.pages.choose(REVIEW if ended else RUN)
+        self._review_if_ended = False
+
+    def _show_failure(self, title: str, reason: str) -> None:
+        self._review_if_ended = False
+        Sheet(self, title, reason)
+        if not self.station.feed:
+            QTimer.singleShot(0, self, partial(self._header.pages.choose, SET_UP))
+
+    def _show_history(self, path: Path) -> None:
+        if self.station.feed and self.station.feed.path == path:
+            self._header.pages.choose(RUN)
+        elif self.station.going:
+            text = (
+                "The Run page stays with the run that is going on. Open a second window for this."
+            )
+            Sheet(self, "Another run is going on", text)
+        else:
+            self.station.attach(path)
+
+    def _explain(self, curve: Curve) -> None:
+        self.run.explain(curve)
+        self._header.pages.choose(RUN)
+
+    def _stopped(self, then: Callable[[], object], outcome: Outcome) -> None:
+        if not outcome.off:
+            Sheet(self, NOT_OFF, outcome.route).title.say(NOT_OFF, "danger")
+            return
+        if outcome.route:
+            Sheet(self, "Emergency stop", outcome.route)
+        then()
+
+    def _find_runs(self) -> None:
+        def take(found: list[Path]) -> None:
+            shown = self.station.feed and self.station.feed.path
+            self._found = [path for path in found if path != shown]
+
+        if self.station.going:
+            self._found = []
+        else:
+            in_thread(self, live_runs, take, lambda _: take([]))
+
+    def _close(self) -> None:
+        self._leaving = True
+        self.window().close()
+
+    def _built(self, page: str) -> bool:
+        return page in vars(self)
+
+    def _added(self, page: Page) -> Page:
+        self._stack.addWidget(page)
+        self._preferences.restore_panes(page)
+        return page
+
+    def _every(self, seconds: float, action: Callable[[], None]) -> QTimer:
+        timer = QTimer(self, interval=round(seconds * 1000))
+        timer.timeout.connect(action)
+        timer.start()
+        return timer

@@ -1,0 +1,124 @@
+"""The one run that the window is attached to: start it, attach to it, stop it."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from PySide6.QtCore import QObject, Signal
+
+from gui.live import emergency
+from gui.live.background import explain, in_thread
+from gui.live.feed import Feed, Sight
+from gui.live.launch import Launch, Order
+from labctl.config import Document
+from labctl.errors import InputError
+from labctl.runfile import open_run
+
+RigText = Callable[[], str | None]
+"""Gives a real rig's file, or None if there is no real rig."""
+
+
+class Station(QObject):
+    attached = Signal()
+    failed = Signal(str, str)
+    """A title and the reason."""
+
+    def __init__(self, owner: QObject) -> None:
+        super().__init__(owner)
+        self.feed: Feed | None = None
+        self.launch: Launch | None = None
+        """The run that this window started, for as long as its process lasts."""
+        self.opening: Path | None = None
+        self._called_off = False
+
+    @property
+    def starting(self) -> bool:
+        """Whether a run has been launched that cannot be shown yet."""
+        shown = self.feed.path if self.feed else None
+        return self.launch is not None and self.launch.order.run_file != shown
+
+    @property
+    def going(self) -> bool:
+        return self.starting or bool(self.feed and self.feed.sight().going)
+
+    def start(self, order: Order) -> None:
+        try:
+            self.launch, self._called_off = Launch(order), False
+        except InputError as error:
+            self.failed.emit("The run did not start", str(error))
+            return
+        self._detach()
+
+    def attach(self, path: Path) -> None:
+        self.opening = path
+        in_thread(self, lambda: Feed(path), self._take, self._refuse)
+
+    def look(self) -> Sight | None:
+        """To be called several times a second."""
+        if launch := self.launch:
+            status, path = launch.process.poll(), launch.order.run_file
+            if self.starting and not self.opening and path.exists():
+                launch.tidy()
+                self.attach(path)
+            if status is not None:
+                self.launch = None
+                launch.tidy()
+                if not path.exists() and not self._called_off:
+                    self.failed.emit("The run did not start", launch.complaint())
+        return self.feed.sight() if self.feed else None
+
+    def stop(self, idle_rig: RigText, then: Callable[[emergency.Outcome], object]) -> None:
+        """The emergency stop. With no run that could be heating, it switches `idle_rig` off."""
+        run_file, rig_text = self._target(idle_rig)
+        if run_file is None and self.launch and self.starting:
+            self._called_off = True
+            self.launch.process.terminate()
+        in_thread(
+            self,
+            lambda: emergency.stop(run_file, rig_text),
+            then,
+            lambda error: then(emergency.Outcome(False, explain(error))),
+        )
+
+    def leave(self) -> None:
+        self.opening = None
+        self._detach()
+
+    def _target(self, idle_rig: RigText) -> tuple[Path | None, RigText]:
+        """The run to ask, and how to get the real rig's text if the run does not answer."""
+        if self.launch and self.starting:
+            order = self.launch.order
+            asked = order.run_file if self.opening else None
+            return asked, lambda: None if order.simulate else Document.find(order.rig, "rig").text
+        if path := self.opening:
+            return path, lambda: _real_rig(path)
+        if feed := self.feed:
+            sight, text = feed.sight(), feed.experiment.rig_document.text
+            known_off = any(curve.off_confirmed for curve in sight.record.curves[-1:])
+            real = feed.controlled and not feed.simulated
+            if sight.going or sight.link == "waiting":
+                return feed.path, lambda: text if real else None
+            if real and (sight.status or not known_off):
+                return None, lambda: text
+        return None, idle_rig
+
+    def _take(self, feed: Feed) -> None:
+        if feed.path != self.opening:
+            feed.close()
+            return
+        self._detach()
+        self.feed, self.opening = feed, None
+        self.attached.emit()
+
+    def _refuse(self, error: Exception) -> None:
+        self.opening = self.launch = None
+        self.failed.emit("The run cannot be shown", explain(error))
+
+    def _detach(self) -> None:
+        if self.feed:
+            self.feed.close()
+        self.feed = None
+
+
+def _real_rig(run_file: Path) -> str | None:
+    with open_run(run_file) as run:
+        return None if run.simulated else run.revisions()[-1].rig

@@ -1,0 +1,290 @@
+"""The Review page: the points of one or several runs, as plots and as a table."""
+
+import math
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtCore import QLocale, Qt, Signal
+from PySide6.QtWidgets import QApplication, QLineEdit, QStackedWidget, QWidget
+
+from gui import words
+from gui.charts.boiling import COEFFICIENT, FLUX, SUPERHEAT, Level, PointsChart, Series
+from gui.grid import Column, Grid
+from gui.live.background import explain, in_thread
+from gui.preferences import Preferences
+from gui.review import files
+from gui.review.opened import Entry, Opened, as_spreadsheet, exclude, load
+from gui.review.point import PointDetail
+from gui.sheets import Answer, Sheet, pick_files
+from gui.widgets import (
+    Card,
+    Choice,
+    Invitation,
+    Label,
+    Line,
+    button,
+    column,
+    holder,
+    menu_button,
+    row,
+    split,
+)
+from labctl.records import RESULTS
+from labctl.runfile.schema import is_run_file
+
+_COLUMNS = {
+    FLUX: 104,
+    "wall_C": 108,
+    SUPERHEAT: 102,
+    COEFFICIENT: 102,
+    "outlet_quality": 116,
+    "mass_flux_kg_m2s": 92,
+}
+_FILES = (
+    "Runs, tables and logs (*.db *.sqlite *.csv *.tsv *.txt *.xlsx *.lvm *.tdms);;All files (*)"
+)
+
+
+def _result_column(key: str, width: int) -> Column:
+    def order(entry: Entry) -> float:
+        value = entry.point.result.values.get(key)
+        return -math.inf if value is None else value
+
+    title = f"{RESULTS[key].label}\n{RESULTS[key].kind.shown}"
+    return Column(title, lambda entry: words.measured(entry.point.result, key), width, True, order)
+
+
+class ReviewPage(QWidget):
+    history_wanted = Signal(object)
+
+    def __init__(self, preferences: Preferences) -> None:
+        super().__init__()
+        self._preferences = preferences
+        self.runs: dict[Path, Opened] = {}
+        self._hidden: set[Path] = set()
+        self._owners: list[Opened] = []
+        self.live: Path | None = None
+        """The run that is still being written, if any."""
+        self.boiling, self.other = PointsChart(SUPERHEAT, FLUX), PointsChart(FLUX, COEFFICIENT)
+        self.other.names_series = False
+        self.axes = [Choice(((one.label, key) for key, one in RESULTS.items()), 11) for _ in "yx"]
+        for axis, key in zip(self.axes, (COEFFICIENT, FLUX), strict=True):
+            axis.select(key)
+            axis.activated.connect(self._replot)
+        for chart in (self.boiling, self.other):
+            chart.empty = "There are no points"
+            chart.picked.connect(
+                lambda index, number: self.select(self._owners[index].path, number)
+            )
+        self.table = self._make_table()
+        self.detail = PointDetail(self._exclude)
+        self.summary = Line("", "muted")
+        self.shown_runs = menu_button("Runs")
+        self.shown_runs.menu().aboutToShow.connect(self._list_runs)
+        self.history = button(
+            "Trends and log", self._want_history, hint="Of the chosen point's run"
+        )
+        self.copy = button(
+            "Copy", self._copy, hint="The selected points, or all, for a spreadsheet"
+        )
+        self.export = menu_button("Export")
+        for name in files.EXPORTS:
+            self.export.menu().addAction(f"{name}…", partial(self._export, name))
+        self.export.menu().addSeparator()
+        self.export.menu().addAction("Report with figures…", self._report)
+        self._lay_out()
+
+    @property
+    def shown(self) -> list[Opened]:
+        return [run for path, run in self.runs.items() if path not in self._hidden]
+
+    def open(self, path: Path) -> None:
+        in_thread(self, lambda: load(path), self.add, partial(self._not_a_run, path))
+
+    def add(self, run: Opened) -> None:
+        """A run that is already here is replaced."""
+        self.runs[run.path] = run
+        self._show()
+
+    def select(self, path: Path, number: int) -> None:
+        for index, entry in enumerate(self.table.rows.rows):
+            if entry.identity == (path, number):
+                self.table.selectRow(index)
+
+    def _make_table(self) -> Grid[Entry]:
+        table: Grid[Entry] = Grid(
+            [
+                Column("Run", lambda entry: entry.run.label, 130),
+                Column("Curve", lambda e: str(e.point.curve), 60, True, lambda e: e.point.curve),
+                Column("Point", lambda e: str(e.point.number), 58, True, lambda e: e.point.number),
+                *(_result_column(key, width) for key, width in _COLUMNS.items()),
+                Column("Remarks", lambda entry: entry.remarks, 80),
+            ],
+            lambda entry: "faint" if entry.point.excluded else "ink",
+        )
+        table.setTextElideMode(Qt.TextElideMode.ElideMiddle)
+        table.horizontalHeader().sectionClicked.connect(self._sort)
+        table.selectionModel().currentRowChanged.connect(self._show_point)
+        table.copied.connect(self._copy)
+        return table
+
+    def _lay_out(self) -> None:
+        axes = [None, self.axes[0], Label("against", "muted", 12), self.axes[1]]
+        plots = split(
+            "review-plots",
+            (Card("Boiling curve", (self.boiling, 1)), 1),
+            (Card("Plot", (self.other, 1), tools=axes), 1),
+        )
+        left = split("review-left", (plots, 5), (Card("", (self.table, 1)), 4), vertical=True)
+        body = split("review", (left, 74), (self.detail, 26))
+        tools = (self.history, self.copy, self.export)
+        top = row(button("Open…", self._pick), self.shown_runs, 6, (self.summary, 1), *tools, gap=6)
+        text = "Open one or several run files to compare their points, or a table or an old log."
+        self._stack = QStackedWidget()
+        self._stack.addWidget(
+            Invitation("Nothing to review yet", text, button("Open…", self._pick, "accent"))
+        )
+        self._stack.addWidget(holder(column(top, (body, 1))))
+        self.setLayout(column(self._stack))
+
+    def _show(self) -> None:
+        shown = self.shown
+        self._stack.setCurrentIndex(bool(self.runs))
+        self.shown_runs.setText(f"{len(shown)} run{'s' * (len(shown) != 1)} ▾")
+        series: list[Series] = []
+        self._owners = []
+        for run in shown:
+            own = run.series(len(series))
+            series += own
+            self._owners += [run] * len(own)
+        crises = [curve for run in shown for curve in run.curves if curve.chf]
+        levels = [
+            Level(f"CHF {words.crisis(one)}", one.chf.value, "danger") for one in crises if one.chf
+        ]
+        for chart in (self.boiling, self.other):
+            chart.series, chart.levels = series, levels if len(series) == 1 else []
+            chart.redraw()
+        self.table.setColumnHidden(0, len(shown) < 2)
+        self.table.setColumnHidden(1, len(series) <= len(shown))
+        self._fill_table()
+        self.summary.say("  |  ".join(map(_summary, shown)))
+
+    def _fill_table(self) -> None:
+        chosen = self.detail.entry
+        entries = [Entry(run, point) for run in self.shown for point in run.points]
+        self.table.rows.show_rows(entries)
+        self.table.setCurrentIndex(self.table.rootIndex())
+        self.table.clearSelection()
+        if chosen:
+            self.select(*chosen.identity)
+        if entries and not self.table.selected():
+            self.select(*entries[-1].identity)
+        self._show_point()
+        for tool in (self.copy, self.export):
+            tool.setEnabled(bool(self.shown))
+
+    def _show_point(self) -> None:
+        index = self.table.currentIndex()
+        entry = self.table.rows.rows[index.row()] if index.isValid() else None
+        self.detail.show_entry(entry)
+        for chart in (self.boiling, self.other):
+            chart.mark(entry.point.result.values if entry else {})
+
+    def _sort(self, section: int) -> None:
+        self.table.rows.sorted_by = (section, self.table.rows.sorted_by == (section, False))
+        self._fill_table()
+
+    def _replot(self) -> None:
+        self.other.plot_against(self.axes[1].currentData(), self.axes[0].currentData())
+
+    def _list_runs(self) -> None:
+        menu = self.shown_runs.menu()
+        menu.clear()
+        for path, run in self.runs.items():
+            action = menu.addAction(run.label.replace("&", "&&"), partial(self._toggle, path))
+            action.setCheckable(True)
+            action.setChecked(path not in self._hidden)
+        menu.addSeparator()
+        menu.addAction("Close all", self._close_all)
+
+    def _toggle(self, path: Path) -> None:
+        self._hidden ^= {path}
+        self._show()
+
+    def _close_all(self) -> None:
+        self.runs, self._hidden = {}, set()
+        self._show()
+
+    def _pick(self) -> None:
+        pick_files(
+            self, "Open runs", self._preferences.folder("runs"), _FILES, self.open, several=True
+        )
+
+    def _not_a_run(self, path: Path, error: Exception) -> None:
+        if path.is_file() and not is_run_file(path):
+            files.reduce_table(
+                self, path, self._preferences.texts("rig"), self.summary.say, self.open
+            )
+        else:
+            Sheet(self, "That file cannot be opened", explain(error))
+
+    def _current(self) -> Opened | None:
+        return self.detail.entry.run if self.detail.entry else next(reversed(self.shown), None)
+
+    def _want_history(self) -> None:
+        if run := self._current():
+            self.history_wanted.emit(run.path)
+
+    def _export(self, name: str) -> None:
+        if run := self._current():
+            files.export(self, run.path, name, self.summary.say)
+
+    def _report(self) -> None:
+        files.report(self, [run.path for run in self.shown], self.summary.say)
+
+    def _copy(self) -> None:
+        """One selected row only says which point is being looked at, so then all are copied."""
+        entries = selected if len(selected := self.table.selected()) > 1 else self.table.rows.rows
+        QApplication.clipboard().setText(as_spreadsheet(entries, QLocale.system().decimalPoint()))
+        self.summary.say(f"Copied {len(entries)} point{'s' * (len(entries) != 1)}")
+
+    def _exclude(self) -> None:
+        entry = self.detail.entry
+        assert entry
+
+        def write(reason: str) -> None:
+            in_thread(self, lambda: exclude(entry, reason), self.add, refused)
+
+        def refused(error: Exception) -> None:
+            Sheet(self, "The point was not changed", explain(error))
+
+        if entry.run.path == self.live:
+            text = "Add a note to the point now, and exclude it when the run has ended."
+            Sheet(self, "This run is still being written", text)
+        elif entry.point.excluded:
+            write("")
+        else:
+            reason = QLineEdit(placeholderText="Reason")
+            sheet = Sheet(
+                self,
+                f"Exclude point {entry.point.number}",
+                "It stays in the run file with your reason, and is left out of plots and scores.",
+                [
+                    Answer("Cancel"),
+                    Answer("Exclude", lambda: write(reason.text().strip()), "accent"),
+                ],
+                [reason],
+            )
+            confirm = sheet.buttons["Exclude"]
+            confirm.setEnabled(False)
+            reason.textChanged.connect(lambda text: confirm.setEnabled(bool(text.strip())))
+
+
+def _summary(run: Opened) -> str:
+    parts = [run.label, f"{len(run.points)} point{'s' * (len(run.points) != 1)}"]
+    if len(run.curves) > 1:
+        parts.append(f"{len(run.curves)} curves")
+    for curve in run.curves if len(run.curves) == 1 else ():
+        ending = words.ENDINGS[curve.stop_reason][0] if curve.stop_reason else ""
+        parts.append(f"CHF {words.crisis(curve)}" if curve.chf else ending)
+    return " · ".join(filter(None, parts))

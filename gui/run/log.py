@@ -1,0 +1,94 @@
+"""What has happened: the campaign's curves, and every event."""
+
+from typing import NamedTuple
+
+from PySide6.QtWidgets import QWidget
+
+from gui import words
+from gui.grid import Column, Grid
+from gui.live.feed import Record
+from gui.widgets import Card, column, split
+from labctl import units
+from labctl.config import Conditions, Experiment
+from labctl.config.fields import kind_of_key
+from labctl.records import Curve, Event
+
+EVENT_TONES = {"trip": "danger", "warning": "warn", "prompt": "warn", "note": "accent"}
+
+
+class Planned(NamedTuple):
+    number: int
+    conditions: str
+    curve: Curve | None
+    points: int
+
+    @property
+    def outcome(self) -> str:
+        if self.curve is None:
+            return "not started"
+        return words.ENDINGS[self.curve.stop_reason][0] if self.curve.stop_reason else "begun"
+
+
+def _predicted(row: Planned) -> str:
+    return units.show(row.curve.predicted_chf if row.curve else None, units.HEAT_FLUX)
+
+
+def _asked(conditions: Conditions) -> str:
+    prefixes = {"saturation_temperature": "saturated at ", "subcooling": "subcooled "}
+    return " · ".join(
+        prefixes.get(key, "") + units.show(value, kind_of_key(Conditions, key) or units.RATIO)
+        for key, value in conditions
+        if value is not None
+    )
+
+
+class LogView(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.curves: Grid[Planned] = Grid(
+            [
+                Column("Curve", lambda row: str(row.number), 56, numeric=True),
+                Column("Conditions", lambda row: row.conditions, 350),
+                Column("Points", lambda row: str(row.points), 60, numeric=True),
+                Column("Predicted CHF", _predicted, 115, numeric=True),
+                Column("CHF", lambda row: words.crisis(row.curve) if row.curve else "", 150, True),
+                Column("Ended by", lambda row: row.outcome),
+            ],
+            lambda row: "ink" if row.curve else "faint",
+        )
+        self.events: Grid[Event] = Grid(
+            [
+                Column("Time", lambda event: words.clock(event.t), 76, numeric=True),
+                Column("Kind", lambda event: event.kind, 90),
+                Column("Event, newest first", lambda event: words.sentence(event.message)),
+            ],
+            lambda event: EVENT_TONES.get(event.kind, "ink"),
+        )
+        panes = (Card("Campaign", (self.curves, 1)), 1), (Card("Events", (self.events, 1)), 2)
+        self.setLayout(column(split("log", *panes, vertical=True)))
+        self._shown: tuple[object, ...] = (None, None, None)
+
+    def show_record(self, record: Record, experiment: Experiment) -> None:
+        events, curves, points = self._shown
+        self._shown = (record.events, record.curves, record.points)
+        if record.events is not events:
+            bar, before = self.events.verticalScrollBar(), len(self.events.rows.rows)
+            reading = bar.value()
+            self.events.rows.show_rows(record.events[::-1])
+            if reading:  # someone who has scrolled down stays at the same events
+                self.events.updateGeometries()
+                bar.setValue(reading + len(record.events) - before)
+        if record.curves is not curves or record.points is not points:
+            rows = [
+                Planned(
+                    curve.number,
+                    words.conditions(curve.conditions),
+                    curve,
+                    sum(point.curve == curve.number for point in record.points),
+                )
+                for curve in record.curves
+            ]
+            ahead = enumerate(experiment.curves[len(rows) :], len(rows) + 1)
+            self.curves.rows.show_rows(
+                rows + [Planned(n, _asked(one), None, 0) for n, one in ahead]
+            )

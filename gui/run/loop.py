@@ -1,0 +1,167 @@
+"""The rig as it is now: the loop, the wall along the channel, and the infrared frame."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pyqtgraph as pg
+from numpy.typing import NDArray
+from PySide6.QtCore import QRectF, Qt
+from PySide6.QtGui import QImage, QLinearGradient, QPainter
+from PySide6.QtWidgets import QWidget
+
+from gui import theme
+from gui.charts.base import Chart, Key
+from gui.live.feed import Sight
+from gui.run.diagram import LoopDiagram
+from gui.widgets import CENTRE, Card, Drawing, Label, column, split, write
+from labctl.config import Rig
+from labctl.units import ZERO_CELSIUS
+
+_PROFILES = {"Sensor": "s", "Wall": "o", "Fluid": "t1"}
+_STATION_KEYS = {"Wall": "wall_C", "Fluid": "fluid_C"}
+
+
+class Profile(Chart):
+    """Temperatures against position."""
+
+    def __init__(self) -> None:
+        super().__init__("Along the heated length, mm")
+        self.name_axes("Temperature", "°C")
+        self.profiles: dict[str, list[tuple[float, float]]] = {}
+        self._length = 1.0
+        self.redraw()
+
+    def show_values(
+        self,
+        rig: Rig,
+        channels: Mapping[str, float | None],
+        results: Mapping[str, float | None],
+        stations: Sequence[Mapping[str, float | None]],
+    ) -> None:
+        """A reduction without stations has one mean, which is shown at mid-length."""
+        length = rig.section.length.value
+        sensors = [
+            (
+                length / 2 if (at := rig.channels[name].position) is None else at,
+                value - ZERO_CELSIUS,
+            )
+            for name in rig.named("wall")
+            if (value := channels.get(name)) is not None
+        ]
+        self.profiles = {"Sensor": sensors}
+        for name, key in _STATION_KEYS.items():
+            pairs = [
+                (one.get("position_m", length / 2), one.get(key)) for one in stations or [results]
+            ]
+            self.profiles[name] = [(x, y) for x, y in pairs if x is not None and y is not None]
+        self._length = length
+        self._move()
+
+    def redraw(self) -> None:
+        self.plot.clear()
+        self._items = {}
+        keys = []
+        for index, (name, symbol) in enumerate(_PROFILES.items()):
+            colour = theme.series(index)
+            marks = pg.ScatterPlotItem(symbol=symbol, size=9, brush=colour, pen=None)
+            self.plot.addItem(marks)
+            self._items[name] = (marks, self.line([], [], colour))
+            keys.append(Key(name, colour, symbol))
+        self.legend.show_keys(keys)
+        self._move()
+
+    def _move(self) -> None:
+        values: list[float] = []
+        for name, pairs in self.profiles.items():
+            x, y = np.array(sorted(pairs)).reshape(-1, 2).T
+            marks, line = self._items[name]
+            marks.setData(x * 1e3, y)
+            if name in _STATION_KEYS:  # two sensors may share a position
+                line.setData(x * 1e3, y)
+            values += list(y)
+        self.notice("" if values else "No wall temperature yet")
+        self.frame([0, self._length * 1e3], values, least=(0.1, 2.0))
+
+
+class Infrared(Drawing):
+    def __init__(self) -> None:
+        super().__init__()
+        self.frame: NDArray[np.float32] | None = None
+        self._image = QImage()
+        self._range = (0.0, 0.0)
+        self._colours: list[int] = []
+        self.setMinimumSize(160, 90)
+
+    def show_frame(self, frame: NDArray[np.float32] | None) -> None:
+        if frame is self.frame:
+            return
+        self.frame, self._image = frame, QImage()
+        if frame is not None and np.isfinite(frame).any():
+            known = frame[np.isfinite(frame)]
+            low, high = float(known.min()), float(known.max())
+            self._range = (low - ZERO_CELSIUS, high - ZERO_CELSIUS)
+            shares = np.nan_to_num((frame - low) / max(high - low, 1e-3)).clip(0, 1)
+            levels = np.ascontiguousarray(shares * 255, dtype=np.uint8)
+            rows, columns = levels.shape
+            image = QImage(levels.data, columns, rows, columns, QImage.Format.Format_Indexed8)
+            self._colours = self._colours or _inferno()
+            image.setColorTable(self._colours)
+            self._image = image.convertToFormat(QImage.Format.Format_RGB32)
+        self.update()
+
+    def draw(self, painter: QPainter) -> None:
+        if self._image.isNull():
+            text = "No infrared frame in this run"
+            write(painter, QRectF(self.rect()), text, theme.font(), "faint", CENTRE)
+            return
+        size = self._image.size().scaled(
+            self.width() - 84, self.height(), Qt.AspectRatioMode.KeepAspectRatio
+        )
+        left, top = (self.width() - 84 - size.width()) / 2, (self.height() - size.height()) / 2
+        picture = QRectF(left, top, size.width(), size.height())
+        painter.drawImage(picture, self._image)
+        scale = QRectF(picture.right() + 10, top, 10, size.height())
+        gradient = QLinearGradient(scale.bottomLeft(), scale.topLeft())
+        for level in range(0, 256, 15):
+            gradient.setColorAt(level / 255, self._colours[level])
+        painter.fillRect(scale, gradient)
+        box = QRectF(scale.right() + 6, top, 60, size.height())
+        ends = (Qt.AlignmentFlag.AlignBottom, Qt.AlignmentFlag.AlignTop)
+        for value, end in zip(self._range, ends, strict=True):
+            write(painter, box, f"{value:.1f} °C", theme.font(12), "muted", end)
+
+
+def _inferno() -> list[int]:
+    """Its brightness rises all the way, so it reads the same without colour."""
+    return [one.rgb() for one in pg.colormap.get("inferno").getLookupTable(nPts=256, mode="qcolor")]
+
+
+class LoopView(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.diagram, self.profile, self.infrared = LoopDiagram(), Profile(), Infrared()
+        self._of_profile, self._of_frame = Label("", "muted", 12), Label("", "muted", 12)
+        below = split(
+            "loop-below",
+            (Card("Along the channel", (self.profile, 1), tools=[None, self._of_profile]), 3),
+            (Card("Infrared", (self.infrared, 1), tools=[None, self._of_frame]), 2),
+        )
+        above = Card("", (self.diagram, 1))
+        self.setLayout(column(split("loop", (above, 1), (below, 1), vertical=True)))
+
+    def show_sight(self, sight: Sight, rig: Rig) -> None:
+        status = sight.status if sight.link != "ended" else None
+        stale = sight.fresh is None
+        self.diagram.show_status(rig, status, stale)
+        self.infrared.show_frame(sight.record.frame)
+        self._of_frame.say("last frame" if stale and sight.record.frame is not None else "")
+        if status:
+            self.profile.show_values(rig, status.values, status.live, status.stations)
+            self._of_profile.say("stale" if stale else "", "warn")
+        elif sight.record.points:
+            last = sight.record.points[-1]
+            self.profile.show_values(rig, last.means, last.result.values, last.result.stations)
+            self._of_profile.say(f"at point {last.number}", "muted")
+        else:
+            self.profile.show_values(rig, {}, {}, [])
+            self._of_profile.say("")

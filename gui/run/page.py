@@ -1,0 +1,137 @@
+"""The Run page: one of four views, the operator's actions above it, and the gauges beside it."""
+
+from PySide6.QtCore import QTimer
+from PySide6.QtGui import QResizeEvent
+from PySide6.QtWidgets import QStackedWidget, QWidget
+
+from gui import words
+from gui.charts.trends import Trends
+from gui.live.background import Calculator, explain, in_thread
+from gui.live.feed import Feed, Sight
+from gui.preferences import Preferences
+from gui.run.controls import Actions, ManualBar
+from gui.run.curves import Curves
+from gui.run.gauges import Gauges
+from gui.run.log import LogView
+from gui.run.loop import LoopView
+from gui.run.trip import TripView
+from gui.widgets import Banner, Tabs, column, row, split
+from labctl.link import Client
+from labctl.records import Curve
+from labctl.status import Action
+
+_COMPLAINT_MS = 12_000
+
+
+class RunPage(QWidget):
+    def __init__(self, preferences: Preferences, calculator: Calculator) -> None:
+        super().__init__()
+        self.feed: Feed | None = None
+        self.trends, self.curves = Trends(preferences), Curves(preferences, calculator)
+        self.loop, self.log, self.trip = LoopView(), LogView(), TripView()
+        self._views: dict[str, QWidget] = {
+            "Overview": split("overview", (self.trends, 11), (self.curves, 8)),
+            "Loop": self.loop,
+            "Log": self.log,
+            "Trip": self.trip,
+        }
+        self._stack = QStackedWidget()
+        for view in self._views.values():
+            self._stack.addWidget(view)
+        self.tabs = Tabs(self._views)
+        self.tabs.chosen.connect(self._turn_to)
+        self.controls = Actions(self.ask)
+        self.manual = ManualBar(self.ask, self.complain)
+        self.message = Banner()
+        self.gauges = Gauges()
+        top = row(self.tabs, None, self.controls)
+        main = column(top, self.manual, self.message, (self._stack, 1))
+        self.setLayout(row((main, 1), self.gauges))
+        self._complaint = ""
+        self._forget = QTimer(self, singleShot=True, interval=_COMPLAINT_MS)
+        self._explained: Curve | None = None
+        self._events = 0
+        self.trends.detail_wanted.connect(self._fetch_detail)
+
+    def begin(self, feed: Feed) -> None:
+        self.feed, self._events, self._explained = feed, 0, None
+        self.trends.begin(feed.traces, feed.history)
+        self.curves.begin(feed)
+        self.tabs.choose("Overview")
+
+    def explain(self, curve: Curve) -> None:
+        self._explained = curve
+        self.tabs.choose("Trip")
+
+    def show_sight(self, sight: Sight) -> None:
+        """Only what can be seen is drawn."""
+        assert self.feed
+        record, experiment, status = sight.record, self.feed.experiment, sight.fresh
+        if len(record.events) > self._events:
+            self.trends.add_events(record.events[self._events :])
+            self._events = len(record.events)
+        ended = record.endings
+        self.tabs.buttons["Trip"].setVisible(bool(ended))
+        self.controls.show_sight(sight)
+        self.gauges.show_sight(sight, len(experiment.curves))
+        self.manual.setVisible(bool(status and status.state == "manual"))
+        if status and status.manual:
+            self.manual.show_status(status, experiment)
+        self._show_message(sight)
+        match self.tabs.current:
+            case "Overview":
+                self.trends.refresh()
+                self.curves.show_sight(sight)
+            case "Loop":
+                self.loop.show_sight(sight, experiment.rig)
+            case "Log":
+                self.log.show_record(record, experiment)
+            case "Trip" if ended:
+                wanted = self._explained.trip_time if self._explained else None
+                curve = next((one for one in ended[::-1] if one.trip_time == wanted), ended[-1])
+                self.trip.show_curve(self.feed, curve)
+
+    def ask(self, action: Action, **arguments: object) -> None:
+        assert self.feed
+        client = Client(self.feed.path)
+        self._forget.stop()
+        in_thread(
+            self,
+            lambda: client.request(action, **arguments),
+            lambda _: None,
+            lambda error: self.complain(explain(error)),
+        )
+
+    def complain(self, text: str) -> None:
+        self._complaint = words.sentence(text)
+        self._forget.start()
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self.gauges.setFixedWidth(min(max(round(self.width() * 0.2), 250), 380))
+
+    def _show_message(self, sight: Sight) -> None:
+        if self._forget.isActive():
+            self.message.say("Not done", self._complaint, "danger")
+        elif sight.record.problem:
+            self.message.say("The run file", sight.record.problem, "danger")
+        elif sight.fresh and sight.fresh.prompt:
+            self.message.say("Waiting", words.sentence(sight.fresh.prompt), "warn")
+        else:
+            self.message.hide()
+
+    def _turn_to(self, name: str) -> None:
+        if name != "Trip":
+            self._explained = None
+        self._stack.setCurrentWidget(self._views[name])
+        if self.feed:
+            self.show_sight(self.feed.sight())
+
+    def _fetch_detail(self, start: float, end: float) -> None:
+        feed = self.feed
+        assert feed
+        in_thread(
+            self,
+            lambda: feed.detail(start, end),
+            lambda detail: self.trends.show_detail(*detail) if feed is self.feed else None,
+            lambda error: self.complain(explain(error)),
+        )

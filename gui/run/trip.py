@@ -1,0 +1,154 @@
+"""A trip explains itself: what fired, the seconds before it, the heater, and what to do next."""
+
+from pathlib import Path
+
+import numpy as np
+from PySide6.QtWidgets import QWidget
+
+from gui import words
+from gui.charts.signals import Rule, SignalsChart
+from gui.live.background import explain, in_thread
+from gui.live.feed import Feed
+from gui.theme import Tone
+from gui.traces import MASS_FLUX, POWER, PRESSURE, WALL, Trace
+from gui.widgets import Card, Label, column, heading, holder, scrolling, split
+from labctl import units
+from labctl.arrays import Floats
+from labctl.records import Curve
+from labctl.runfile import open_run
+from labctl.status import ADVICE, NOT_OFF
+
+Signals = dict[str, dict[str, tuple[Floats, Floats]]]
+"""For each panel, each trace's seconds from the trip and its values."""
+_BEFORE, _AFTER = 15.0, 3.0
+_PANELS = (WALL, POWER, MASS_FLUX, PRESSURE)
+_CONVENTIONS = {
+    "last-stable": "last stable point",
+    "mean": "mean of both",
+    "slope": "slope crossing",
+}
+
+
+def heater_state(curve: Curve) -> tuple[str, Tone]:
+    if curve.off_confirmed is None:
+        return "The heater was told to switch off; that has not been read back.", "warn"
+    return (
+        ("The heater is off, and that was read back.", "good")
+        if curve.off_confirmed
+        else (NOT_OFF, "danger")
+    )
+
+
+def moment(curve: Curve) -> float:
+    return next(t for t in (curve.trip_time, curve.end, curve.start) if t is not None)
+
+
+def signals_around(path: Path, traces: list[Trace], curve: Curve) -> Signals:
+    """The guards' own samples where they were kept, and otherwise the recorded rows."""
+    at = moment(curve)
+    with open_run(path) as run:
+        rows, burst = run.samples(start=at - _BEFORE, end=at + _AFTER), run.burst(curve.number)
+    signals: Signals = {panel: {} for panel in _PANELS}
+    for trace in traces:
+        if trace.panel in signals:
+            t, values = rows["t"], trace.values(rows)
+            if len(trace.channels) == 1 and (name := trace.channels[0]) in burst:
+                fine, readings = burst[name]
+                early, late = t < fine[0], t > fine[-1]
+                t = np.concatenate([t[early], fine, t[late]])
+                values = np.concatenate(
+                    [values[early], trace.values({name: readings}), values[late]]
+                )
+            signals[trace.panel][trace.name] = (
+                t[t >= at - _BEFORE] - at,
+                values[t >= at - _BEFORE],
+            )
+    return signals
+
+
+class TripView(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.headline = Label(size=21, bold=True, wrap=True)
+        self.when = Label("", "muted", wrap=True)
+        self.detail = Label(size=14, wrap=True)
+        self.heater = Label(size=14, bold=True, wrap=True)
+        self.chf, self.values = Label(size=14, wrap=True), Label(size=14, wrap=True)
+        self.advice = Label(size=14, wrap=True)
+        self._sections = {
+            label: holder(column(heading(title), label, gap=3))
+            for title, label in (
+                ("What fired", self.detail),
+                ("Heater", self.heater),
+                ("What to do next", self.advice),
+                ("Critical heat flux", self.chf),
+                ("At that moment", self.values),
+            )
+        }
+        text = column(
+            column(self.headline, self.when, gap=2), *self._sections.values(), None, gap=13
+        )
+        self.charts = {
+            panel: SignalsChart("Seconds from the trip" * (panel == _PANELS[-1]), "Not recorded")
+            for panel in _PANELS
+        }
+        for panel in _PANELS[:-1]:
+            self.charts[panel].label_x(False)
+        plots = column(*zip(self.charts.values(), (15, 8, 8, 12), strict=True), gap=2)
+        panes = (Card("", scrolling(holder(text))), 4), (Card("", (plots, 1)), 6)
+        self.setLayout(column(split("trip", *panes)))
+        self._shown: tuple[Feed, Curve, bool] | None = None
+
+    def show_curve(self, feed: Feed, curve: Curve) -> None:
+        """The plots are read once more when the rows after the trip have reached the file."""
+        shown = (feed, curve, feed.history.end >= moment(curve) + _AFTER)
+        if shown == self._shown or curve.stop_reason is None:
+            return
+        self._shown = shown
+        self.headline.say(*words.ENDINGS[curve.stop_reason])
+        when = f"Curve {curve.number}, {words.clock(moment(curve))} into the run"
+        self.when.say(when + ", simulated" * feed.simulated)
+        for label, text in (
+            (self.detail, words.sentence(curve.detail)),
+            (self.advice, ADVICE[curve.stop_reason].replace("`", "")),
+            (self.chf, _crisis(curve)),
+        ):
+            label.say(text)
+            self._sections[label].setVisible(bool(text))
+        self.heater.say(*heater_state(curve))
+        in_thread(
+            self,
+            lambda: signals_around(feed.path, feed.traces, curve),
+            lambda signals: self._shown is shown and self._show_signals(feed, signals),
+            lambda error: self.values.say(explain(error)),
+        )
+
+    def _show_signals(self, feed: Feed, signals: Signals) -> bool:
+        kinds = {trace.panel: trace.kind for trace in feed.traces}
+        limits = feed.experiment.limits
+        ceilings = {WALL: limits.temperature, PRESSURE: limits.pressure}
+        values = []
+        for panel, chart in self.charts.items():
+            kind = kinds[panel]
+            rules = [Rule("trip" * (panel == WALL), 0.0, "danger", vertical=True)]
+            if limit := ceilings.get(panel):
+                rules.append(Rule("limit", units.from_si(limit, kind.shown, kind), "warn"))
+            chart.show_signals(panel, kind.shown, signals[panel], tuple(rules), (-_BEFORE, _AFTER))
+            # A row is a mean, so the one at the trip may hold some time without power.
+            until = -feed.history.period * (panel == POWER)
+            last = [y[t <= until][-1] for t, y in signals[panel].values() if (t <= until).any()]
+            known = [value for value in last if np.isfinite(value)]
+            text = f"{max(known):.{kind.decimals}f} {kind.shown}" if known else "no reading"
+            values.append(f"{panel} {text}".replace(" ", "\u00a0"))
+        self.values.say(" · ".join(values))
+        return True
+
+
+def _crisis(curve: Curve) -> str:
+    if not curve.chf:
+        return ""
+    stable, tripped = (
+        words.number(q, units.HEAT_FLUX) for q in (curve.chf.stable, curve.chf.tripped)
+    )
+    convention = _CONVENTIONS.get(curve.chf.convention, curve.chf.convention)
+    return f"{words.crisis(curve)} ({convention}). Steady at {stable}, tripped at {tripped}."

@@ -1,0 +1,1 @@
+"""The page that prepares and starts a run."""

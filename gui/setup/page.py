@@ -1,0 +1,289 @@
+"""The Set up page: choose a rig and a protocol, edit, preview, check, and start."""
+
+import os
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtCore import QTimer, Signal
+from PySide6.QtWidgets import QGridLayout, QWidget
+
+from gui import words
+from gui.live.background import Calculator, explain, in_thread
+from gui.live.launch import Order, new_run_file
+from gui.preferences import Preferences
+from gui.setup.draft import Draft, Verdict
+from gui.setup.form import Form
+from gui.setup.preflight import Preflight
+from gui.setup.preview import Preview
+from gui.setup.start import StartBar
+from gui.sheets import Answer, Sheet, pick_files
+from gui.widgets import Card, Choice, Label, Line, button, column, row, split
+from labctl import units
+from labctl.config import Document, Experiment, shipped
+from labctl.config.document import Sort
+from labctl.errors import InputError
+
+_FIRST: dict[Sort, str] = {"rig": "chip-heater-c", "protocol": "boiling-curve"}
+_TOML = "TOML files (*.toml);;All files (*)"
+
+
+class SetupPage(QWidget):
+    ordered = Signal(object)
+
+    def __init__(self, preferences: Preferences, calculator: Calculator, scratch: Path) -> None:
+        super().__init__()
+        self._preferences = preferences
+        self.draft: Draft | None = None
+        self.verdict = Verdict()
+        self.names = {sort: self._usual(sort) for sort in _FIRST}
+        self.choices = {sort: Choice() for sort in _FIRST}
+        self.about, self.state = Line("", "muted", 12), Line("", "muted", 12)
+        self.problem = Label("", "danger", 12, wrap=True)
+        self.form = Form()
+        self.save = button("Save", self._save, hint="The file's comments are kept")
+        self.save_as = button("Save as…", self._save_as)
+        self.preview = Preview(calculator)
+        self.preflight = Preflight(scratch, self._check)
+        self.start = StartBar(preferences)
+        self._busy = ""
+        self._ordered: Order | None = None
+        self._loading: object = None
+        self._pause = QTimer(self, singleShot=True, interval=300)
+        self._pause.timeout.connect(self._judge)
+        self.form.edited.connect(self._pause.start)
+        self.preview.refused.connect(lambda errors: self._show_verdict(Verdict(None, errors)))
+        self.start.asked.connect(self._order)
+        self.start.target.chosen.connect(self._retarget)
+        self._lay_out()
+        self._load()
+
+    def choose(self, sort: Sort, name: str | Path) -> None:
+        """Edits to the protocol carry over to another rig."""
+        if sort == "protocol" and self.draft and self.draft.edits:
+            self._list_choices()
+            answers = [Answer("Keep editing"), Answer("Discard", partial(self._take, sort, name))]
+            Sheet(self, "Discard the changes?", f"{self.draft.name} has not been saved.", answers)
+        else:
+            self._take(sort, name)
+
+    def hold(self, why: str) -> None:
+        """While a run is going, nothing else can be started or checked."""
+        if why != self._busy:
+            self._busy = why
+            self._enable()
+
+    def call_off(self) -> None:
+        """Drop a run that is still waiting for the pre-flight to let go of the instruments."""
+        self._ordered = None
+        self.preflight.stop()
+        self._enable()
+
+    def own_rig(self) -> Callable[[], str | None]:
+        """How to get the chosen rig's text, mistakes and all; None for an example."""
+        name = self.names["rig"]
+        return lambda: None if name in shipped("rig") else Document.find(name, "rig").text
+
+    def _lay_out(self) -> None:
+        files = QGridLayout()
+        files.setHorizontalSpacing(8)
+        files.setVerticalSpacing(4)
+        for line, (sort, choice) in zip((0, 2), self.choices.items(), strict=True):
+            choice.activated.connect(lambda _, s=sort, c=choice: self.choose(s, c.currentData()))
+            files.addWidget(Label(sort.title(), bold=True), line, 0)
+            files.addWidget(choice, line, 1)
+            files.addWidget(button("Open…", partial(self._pick, sort)), line, 2)
+        files.addWidget(self.about, 1, 1, 1, 2)
+        files.setColumnStretch(1, 1)
+        saving = row((self.state, 1), self.save_as, self.save)
+        editor = Card("", files, self.problem, 2, (self.form, 1), saving)
+        editor.setMinimumWidth(440)
+        right = split("setup-right", (self.preview, 1), (self.preflight, 1), vertical=True)
+        self.setLayout(column((split("setup", (editor, 5), (right, 9)), 1), self.start))
+
+    def _usual(self, sort: Sort) -> str:
+        """The last one used, or else one in the working folder, or else an example."""
+        known = [*self._preferences.texts(sort), str(Path(f"{sort}.toml").resolve()), _FIRST[sort]]
+        return next(name for name in known if os.path.isfile(name) or name in shipped(sort))  # noqa: PTH113
+
+    def _list_choices(self) -> None:
+        for sort, choice in self.choices.items():
+            choice.clear()
+            known = dict.fromkeys([self.names[sort], *self._preferences.texts(sort)])
+            for path in (Path(name) for name in known if name not in shipped(sort)):
+                choice.addItem(f"{path.name}  ·  {path.parent.name}", str(path))
+            for name in shipped(sort):
+                choice.addItem(f"{name}  ·  example", name)
+            choice.select(self.names[sort])
+
+    def _pick(self, sort: Sort) -> None:
+        start = Path(self.names[sort]).resolve().parent
+        pick_files(self, f"Open a {sort}", start, _TOML, partial(self.choose, sort))
+
+    def _take(self, sort: Sort, name: str | Path) -> None:
+        self.names[sort] = str(name.resolve() if isinstance(name, Path) else name)
+        if sort == "protocol":
+            self.draft = None
+        self._load()
+
+    def _load(self) -> None:
+        loading = self._loading = object()
+        protocol, rig = self.names["protocol"], self.names["rig"]
+        self._list_choices()
+        self.problem.hide()
+        self.verdict = Verdict()
+        self._enable()
+        in_thread(
+            self,
+            lambda: Draft(protocol, rig),
+            lambda draft: self._loaded(draft) if loading is self._loading else None,
+            lambda error: self._refused(error) if loading is self._loading else None,
+        )
+
+    def _loaded(self, draft: Draft) -> None:
+        draft.edits = self.draft.edits if self.draft else {}
+        self.draft, self._loading = draft, None
+        for sort, name in self.names.items():
+            self._preferences.keep_first(sort, name)
+        section = draft.rig.section
+        paths = f"{section.channels} channel{'s' * (section.channels > 1)}"
+        power = f"up to {words.number(draft.rig.limits.power, units.POWER, 0)} W"
+        self.about.say(f"{draft.rig.fluid} · {paths} · {len(draft.rig.channels)} sensors · {power}")
+        self.form.show_draft(draft)
+        self.preview.clear("")
+        self._judge()
+
+    def _refused(self, error: Exception) -> None:
+        lines = explain(error).splitlines()
+        self.problem.say("\n".join(lines[:4] + [f"and {len(lines) - 4} more"] * (len(lines) > 4)))
+        self.problem.show()
+        self.about.say("")
+        self.preview.clear("Mend the file, then choose it again")
+        self.preflight.reset(None)
+        self._enable()
+
+    def _judge(self) -> None:
+        self._pause.stop()
+        if not self.draft or self._loading:
+            return
+        self.preflight.reset(self.draft.rig)
+        self._show_verdict(self.draft.judge())
+
+    def _show_verdict(self, verdict: Verdict) -> None:
+        self.verdict = verdict
+        self.form.show_errors(verdict.errors)
+        if self.verdict.experiment:
+            self.preview.plan(self.verdict.experiment)
+        else:
+            self.preview.clear("Mend what is marked in red")
+        self._enable()
+
+    def _experiment(self) -> Experiment | None:
+        """As the fields stand at this moment."""
+        if self._pause.isActive():
+            self._judge()
+        return self.verdict.experiment
+
+    def _retarget(self) -> None:
+        self.preflight.reset(self.draft.rig if self.draft else None)
+        self._enable()
+
+    def _enable(self) -> None:
+        sound, edited = bool(self.verdict.experiment), bool(self.draft and self.draft.edits)
+        obstacle = "Starting…" if self._ordered else self._busy
+        if not sound:
+            mendable = self.verdict.errors or not self.problem.isHidden()
+            obstacle = "Mend what is marked in red" if mendable else "Reading the files…"
+        elif not self.start.simulate and self.names["rig"] in shipped("rig"):
+            obstacle = "An example rig has no addresses. Open your own; labctl init writes one."
+        self.start.allow(obstacle)
+        self.preflight.toggle.setEnabled(not obstacle)
+        self.form.setEnabled(not self._loading)
+        self.save.setEnabled(sound and edited)
+        self.save_as.setEnabled(sound)
+        self.state.say("Changed, not saved" * edited)
+
+    def _save(self) -> None:
+        if self.draft and self.draft.path:
+            self._save_to(self.draft.path)
+        else:
+            self._save_as()
+
+    def _save_as(self) -> None:
+        assert self.draft
+        start = self.draft.path or Path.cwd() / f"{self.draft.name}.toml"
+        pick_files(self, "Save the protocol as", start, _TOML, self._save_to, new=True)
+
+    def _save_to(self, path: Path) -> None:
+        if not self.draft or not self._experiment():
+            return
+        try:
+            self.draft.save(path)
+        except InputError as error:
+            Sheet(self, "The protocol was not saved", str(error))
+            return
+        self.names["protocol"] = str(self.draft.path)
+        self._preferences.keep_first("protocol", self.names["protocol"])
+        self._list_choices()
+        self._enable()
+        self.state.say(f"Saved as {path.name}")
+
+    def _check(self) -> None:
+        if self.draft and self._experiment():
+            self.preflight.start(self.draft, simulate=self.start.simulate)
+
+    def _order(self, manual: bool) -> None:
+        if not self.draft or not (experiment := self._experiment()):
+            return
+        simulate = self.start.simulate
+        try:
+            fault = self.start.planned_fault() if simulate else ""
+        except InputError as error:
+            Sheet(self, "When should the fault come?", words.sentence(str(error)))
+            return
+        name = "manual" if manual else self.draft.name
+        order = Order(
+            experiment.protocol_document.text,
+            self.draft.rig_name,
+            new_run_file(self.start.folder, name, simulated=simulate),
+            simulate,
+            manual,
+            self.start.speed.currentData(),
+            fault,
+        )
+
+        def go() -> None:
+            self._ordered = order
+            self._enable()
+            self.preflight.stop(then=self._send_order)
+
+        if simulate:
+            go()
+        else:
+            self._ask_before_heating(experiment, order, go)
+
+    def _send_order(self) -> None:
+        order, self._ordered = self._ordered, None
+        if order:
+            self.ordered.emit(order)
+        self._enable()
+
+    def _ask_before_heating(
+        self, experiment: Experiment, order: Order, go: Callable[[], None]
+    ) -> None:
+        limits = experiment.limits
+        plan = "You set the power by hand." if order.manual else "It steps the power by itself."
+        if self.preview.duration and not order.manual:
+            plan = (
+                f"It steps the power by itself for about {words.duration(self.preview.duration)}."
+            )
+        lines = [
+            f"This switches on the real heater of {experiment.rig.name}. {plan}",
+            "",
+            f"Limits: {units.show(limits.power, units.POWER)}, and a wall of "
+            f"{units.show(limits.temperature, units.TEMPERATURE)}",
+            f"Pre-flight: {self.preflight.verdict()[0]}",
+            f"Run file: {order.run_file}",
+        ]
+        answers = [Answer("Cancel"), Answer("Heat the real rig", go, "real")]
+        Sheet(self, "Heat the real rig?", "\n".join(lines), answers)

@@ -1,0 +1,92 @@
+"""Values and states as the operator reads them."""
+
+import math
+from collections.abc import Mapping
+
+from gui.theme import Tone
+from labctl import units
+from labctl.records import RESULTS, Curve, Result, StopReason
+from labctl.units import Kind
+
+MISSING = "–"
+ENDINGS: dict[StopReason, tuple[str, Tone]] = {
+    "chf_slope": ("CHF: the boiling curve flattened", "warn"),
+    "chf_excursion": ("CHF: the wall ran away", "warn"),
+    "chf_premature": ("Premature CHF: the flow oscillated", "warn"),
+    "temperature_limit": ("Temperature limit", "warn"),
+    "heat_flux_limit": ("Heat flux limit", "warn"),
+    "fault": ("Fault", "danger"),
+    "operator": ("Stopped by the operator", "warn"),
+    "completed": ("Completed", "good"),
+}
+CONDITIONS = {
+    "mass_flux": ("Mass flux", units.MASS_FLUX),
+    "inlet_temperature": ("Inlet", units.TEMPERATURE),
+    "outlet_pressure": ("Outlet", units.PRESSURE),
+}
+
+
+def number(value: float | None, kind: Kind, decimals: int | None = None) -> str:
+    """An SI value in the unit that people read, without that unit."""
+    if value is None or not math.isfinite(value):
+        return MISSING
+    shown = units.from_si(value, kind.shown, kind)
+    return f"{shown:z.{kind.decimals if decimals is None else decimals}f}".replace("-", "−")
+
+
+def si(values: Mapping[str, float | None], key: str) -> float | None:
+    """One of `RESULTS`, which are stored in the unit that their key names."""
+    value = values.get(key)
+    return None if value is None else RESULTS[key].si(value)
+
+
+def shown(values: Mapping[str, float | None], key: str, *, spread: bool = False) -> float:
+    """One of `RESULTS`, or with `spread` its uncertainty, in the unit that people read; or NaN."""
+    value, (_, kind, unit) = values.get(key), RESULTS[key]
+    if value is None:
+        return math.nan
+    kind = kind.difference if spread else kind
+    return units.from_si(units.to_si(value, unit, kind), kind.shown, kind)
+
+
+def measured(result: Result, key: str) -> str:
+    """`84.2 ± 1.3`, without the unit."""
+    kind, spread = RESULTS[key].kind, shown(result.uncertainty, key, spread=True)
+    text = number(si(result.values, key), kind)
+    return f"{text} ± {spread:.{kind.decimals}f}" if spread >= 0 and text != MISSING else text
+
+
+def clock(seconds: float) -> str:
+    """`4:05` or `26:04:05`."""
+    minutes, second = divmod(int(abs(seconds)), 60)
+    hours, minute = divmod(minutes, 60)
+    text = f"{hours}:{minute:02}:{second:02}" if hours else f"{minute}:{second:02}"
+    return f"−{text}" if seconds <= -1 else text
+
+
+def duration(seconds: float) -> str:
+    """An estimate, to no more digits than it deserves."""
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    hours, minutes = divmod(round(seconds / 60), 60)
+    return f"{hours} h {minutes:02} min" if hours else f"{minutes} min"
+
+
+def conditions(values: Mapping[str, float]) -> str:
+    parts = [
+        units.show(values[key], kind) for key, (_, kind) in CONDITIONS.items() if key in values
+    ]
+    return " · ".join(parts)
+
+
+def crisis(curve: Curve) -> str:
+    """CHF with its uncertainty, or nothing where the curve did not reach it."""
+    if not curve.chf:
+        return ""
+    flux = units.HEAT_FLUX
+    margin = f" ± {number(curve.chf.uncertainty, flux)}" if curve.chf.uncertainty else ""
+    return f"{number(curve.chf.value, flux)}{margin} {flux.shown}"
+
+
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:]
