@@ -13,6 +13,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from labctl.arrays import Floats
 from labctl.config.fields import Duration, Table
 from labctl.config.wiring import Channel, Output
 from labctl.errors import InputError, InstrumentError, suggest
@@ -46,7 +47,7 @@ class Block(NamedTuple):
     start: float
     """Rig time of the first reading."""
     interval: float
-    values: Sequence[Sequence[float]]
+    values: Sequence[Sequence[float]] | Floats
     """One row for each channel, all of one length."""
 
 

@@ -1,18 +1,24 @@
 """From blocks of readings to calibrated signals for the guards, and to rows for the record.
 
-Plain lists are used throughout: most blocks hold a handful of numbers, for which numpy is slower.
+Plain floats are used from here on: most blocks hold a handful of numbers, for which numpy is slower.
 """
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import repeat
 from typing import NamedTuple
 
+import numpy as np
+
+from labctl.arrays import Floats
 from labctl.channels import converter, is_converted, valid_readings
 from labctl.config import Channel, Rig
 from labctl.instruments import Block, Stream
 
 NAN = math.nan
+Summary = tuple[float, float, float]
+"""The mean, the lowest and the highest of some readings."""
 _HISTORY = 2000  # samples: 20 s at the fastest rate at which the guards commonly see them
 _HOLD = 2.5  # of its own periods, for which a slower channel's reading stands in the rows
 
@@ -33,12 +39,9 @@ class Signal:
         self.history: deque[tuple[float, float]] = deque(maxlen=_HISTORY)
         self.listeners: list[Callable[[Signal], None]] = []
 
-    def take(self, t: float, readings: Sequence[float]) -> float:
+    def take(self, t: float, summary: Summary) -> float:
         """Take readings that end at `t`. Returns their mean, or NaN if any is invalid."""
-        if len(readings) == 1:
-            mean = low = high = readings[0]
-        else:
-            mean, low, high = sum(readings) / len(readings), min(readings), max(readings)
+        mean, low, high = summary
         if not (self.lowest <= low and high <= self.highest and mean == mean):
             self.failed = t
             self.failed_reading = mean if mean != mean else low if low < self.lowest else high
@@ -108,21 +111,17 @@ class Sampler:
 
     def take(self, stream: Stream, block: Block, offset: float) -> None:
         """Show every reading to its signal, in one piece for each row that the block touches."""
-        feed, rate, interval = self._feeds[stream.channels], self._rate, block.interval
-        total = len(block.values[0]) if block.values else 0
-        start, first = block.start + offset, 0
+        feed, rate = self._feeds[stream.channels], self._rate
+        start, interval, values = block
+        start += offset
+        total, first = len(values[0]) if len(values) else 0, 0
         while first < total:
             row = math.floor((start + first * interval) * rate + 1e-6)
             last = total
-            if total - first > 1:
-                last = min(
-                    total, max(first + 1, math.ceil(((row + 1) / rate - start) / interval - 1e-4))
-                )
+            if (start + (total - 1) * interval) * rate + 1e-6 >= row + 1:
+                last = max(first + 1, math.ceil(((row + 1 - 1e-6) / rate - start) / interval))
             t = start + (last - 1) * interval
-            pieces = (
-                block.values if last - first == total else [one[first:last] for one in block.values]
-            )
-            means = [one.take(t, piece) for one, piece in zip(feed.signals, pieces, strict=True)]
+            means = list(map(Signal.take, feed.signals, repeat(t), _summaries(values, first, last)))
             feed.pending.append((row, last - first, means))
             first = last
         feed.complete = math.floor((start + total * interval) * rate + 1e-6) - 1
@@ -158,3 +157,18 @@ class Sampler:
         values = [value if t <= until else NAN for until, value, _ in held]
         readings = [reading if t <= until else NAN for until, _, reading in held]
         return Row(t, values, readings, fresh)
+
+
+def _summaries(
+    values: Sequence[Sequence[float]] | Floats, first: int, last: int
+) -> Iterable[Summary]:
+    if isinstance(values, np.ndarray):
+        piece = values[:, first:last]
+        means = piece.sum(axis=1) / (last - first)
+        return zip(
+            means.tolist(), piece.min(axis=1).tolist(), piece.max(axis=1).tolist(), strict=True
+        )
+    if last - first == 1:
+        return [(row[first],) * 3 for row in values]
+    pieces = [row[first:last] for row in values]
+    return [(sum(piece) / len(piece), min(piece), max(piece)) for piece in pieces]
