@@ -25,6 +25,19 @@ def _conductivity(solid: Solid) -> Callable[[float], float]:
     return _CONDUCTIVITY[solid.material] if solid.material else lambda _: fixed
 
 
+def _layers(section: Section) -> list[tuple[float, Callable[[float], float]]]:
+    """Each layer's length of conduction and conductivity. Those of a bare tube are rings."""
+    layers, outer = [], sum(layer.thickness.value for layer in section.layers)
+    for layer in section.layers:
+        length, inner = layer.thickness.value, outer - layer.thickness.value
+        if section.diameter and not section.footprint:
+            bore = section.diameter.value / 2
+            length = bore * math.log((bore + outer) / (bore + inner))
+        layers.append((length, _conductivity(layer)))
+        outer = inner
+    return layers
+
+
 class Channel:
     """Call `hold` with the conditions and the heat flux; the attributes then describe that state.
 
@@ -37,7 +50,7 @@ class Channel:
         self._section, self._fluid, self._place = section, fluid, place
         self._degradation, self._knee = settings.boiling.degradation, settings.boiling.knee
         self._boiling_factor = settings.boiling.factor
-        self._layers = [(layer.thickness.value, _conductivity(layer)) for layer in section.layers]
+        self._layers = _layers(section)
         self._fin_conductivity = _conductivity(section.fins)(330.0)
         self._diameter, self._length = section.hydraulic_diameter, section.length.value
         self._unheated = section.unheated_length
@@ -166,6 +179,12 @@ class Channel:
             total += resistance
             wall = max(wall - flux * resistance, 100.0)
         self.resistance = total
+
+    def bulk(self, upstream: float, flux: float) -> float:
+        """The fluid's temperature this share of the heated length before the wall's place."""
+        added = flux * self.bulk_resistance * self.properties.specific_heat
+        liquid = self.inlet + self.properties.warming((self._place - upstream) * added)
+        return min(liquid, self.saturation + upstream * self.saturation_fall)
 
     @property
     def liquid_resistance(self) -> float:

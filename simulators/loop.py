@@ -28,7 +28,7 @@ class FlowLoop:
         """The pre-heater's own temperature."""
         self.blockage = 0.0
         """The pressure that a blockage adds upstream."""
-        self._by_hand = nominal._asdict()
+        self._by_hand: dict[str, float] = nominal._asdict()
         self._flow_area = rig.section.flow_area
         automatic = rig.loops.automatic()
         self._pump, self._heater, self._receiver = map(automatic.get, _GAINS)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Container
+from statistics import fmean
 from typing import NamedTuple
 
 from labctl.config import Rig
@@ -173,7 +174,8 @@ class Plant:
             self._boiling = 0.0
 
         if channel.highest < channel.critical or self.oscillation.amplitude:
-            self.oscillation.advance(dt, min(supplied, flux * 1.02) > channel.highest)
+            has_arrived = self.oscillation.amplitude > 0 or flux > 0.98 * channel.highest
+            self.oscillation.advance(dt, has_arrived and supplied > channel.highest)
         is_critical = flux >= channel.critical * (1 - 1e-6) and wall > channel.saturation
         if is_critical or self.oscillation.amplitude >= 1:
             patch.start(min(channel.critical, flux))
@@ -204,11 +206,17 @@ class Plant:
         if flux > channel.highest:
             return None
         floor = wall - self._mean_upstream * spread - flux * channel.resistance
-        reference = (channel.inlet + channel.outlet) / 2
-        if channel.quality > 0:
-            reference = channel.saturation + (self._place - 0.5) * channel.saturation_fall
+        reference = self._reference(channel, flux)
         walls = {name: wall - before * spread for name, before in self.upstream.items()}
         return Settled(walls, flux, flux / (floor - reference) if flux else math.nan)
+
+    def _reference(self, channel: Channel, flux: float) -> float:
+        """The fluid temperature on which the rig's paper defines its coefficient."""
+        if self._rig.section.reduction != "average":
+            return fmean(channel.bulk(before, flux) for before in self.upstream.values())
+        if channel.quality > 0:
+            return channel.saturation + (self._place - 0.5) * channel.saturation_fall
+        return (channel.inlet + channel.outlet) / 2
 
     def _steady_wall(self, channel: Channel, flux: float) -> tuple[float, bool]:
         liquid = channel.inlet + flux * channel.liquid_resistance
