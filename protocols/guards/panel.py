@@ -54,6 +54,7 @@ class Guards:
         self._supplies: dict[str, SupplyGuard] = {}
         self.heater = HeaterGuard(experiment)
         self.target: Target | None = None
+        self._inlet = -math.inf, 0.0
         self.restart()
         for signal in signals.values():
             self._wire(signal)
@@ -133,6 +134,7 @@ class Guards:
 
     def see(self, now: Readings, reports: Mapping[str, Report | None]) -> None:
         """The guards that need several channels at once, about ten times a second."""
+        inlet = self._inlet_felt(now)
         if not (self.armed and self.target):
             return
         self._raise(self.flow.see(now, self.target))
@@ -145,11 +147,7 @@ class Guards:
             saturation = self.target.saturation_at(now.outlet_pressure)
             for name, contact in self._contacts.items():
                 flux = now.heat_flux if unsettled >= 0 else math.nan
-                self._raise(
-                    contact.see(
-                        now.values[name], flux, settled_flux, now.inlet_temperature, saturation
-                    )
-                )
+                self._raise(contact.see(now.values[name], flux, settled_flux, inlet, saturation))
         wall = self._balance.wall(mean_of(now.values, self._last_walls), now.heat_flux)
         # A wall that is still cooling from a higher power is hot for another reason.
         if unsettled > -0.002 * self._setpoint:
@@ -185,6 +183,14 @@ class Guards:
         if mean < (self.flow.least + self.flow.reference) / 2:
             return self.flow.lost(now, mean)
         return None
+
+    def _inlet_felt(self, now: Readings) -> float:
+        """A wall lags behind an inlet that is warming, and is then rightly colder than it."""
+        (t, felt), inlet = self._inlet, now.inlet_temperature
+        if not math.isnan(inlet):
+            lag = math.exp((t - now.t) / (2 * self._rig.heater.time_constant))
+            self._inlet = now.t, inlet - max(0.0, inlet - felt) * lag
+        return self._inlet[1]
 
     def _see_supplies(self, now: Readings, reports: Mapping[str, Report | None]) -> None:
         for name, report in reports.items():
