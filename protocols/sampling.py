@@ -1,6 +1,6 @@
 """From blocks of readings to calibrated signals for the guards, and to rows for the record.
 
-Plain floats are used from here on: most blocks hold a handful of numbers, for which numpy is slower.
+Plain floats are used from here on: on a handful of numbers, numpy is slower.
 """
 
 import math

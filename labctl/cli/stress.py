@@ -25,7 +25,7 @@ from protocols.stress import BareThreshold, Trial, score, trial_of
 from protocols.switchgear import Switchgear
 from simulators.random_rigs import FAMILIES, random_rig
 
-_MIX = ("chip", "split", "subcooled", "chip", "chip")
+_MIX = ("chip", "subcooled", "split", "chip", "chip", "chip", "subcooled", "chip", "chip", "chip")
 _ROWS = {
     "runs": ("Rigs", "d"),
     "burnouts": ("Burn-outs (over 10 K above the limit)", "d"),

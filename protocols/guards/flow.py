@@ -54,48 +54,50 @@ class FlowGuard:
 class OscillationGuard:
     """Premature CHF: pressure, flow and wall all swing, and the pressure's swing keeps growing."""
 
-    WINDOW = 2.0  # s: holds at least one cycle of vapour flowing back
-    GROWTH = 1.05
+    WINDOW = 4.0  # s: holds at least one cycle of vapour flowing back
+    EVERY = 1.0  # s
+    GROWTH = 1.03
     ABOVE_QUIET = 1.5
 
     def __init__(self, threshold: float) -> None:
         self.threshold = threshold
-        self.swings: deque[list[float]] = deque(maxlen=3)
+        self._swings: deque[list[float]] = deque(maxlen=5)
         self._quiet = [math.inf] * 3
-        self._samples: list[Sequence[float]] = []
-        self._start = math.nan
+        self._samples: deque[tuple[float, float, float, float]] = deque()
+        self._due = 0.0
 
     @property
     def swing(self) -> float:
-        return self.swings[-1][0] if self.swings else 0.0
+        return self._swings[-1][0] if self._swings else 0.0
 
     def see(self, t: float, pressure: float, flow: float, wall: float) -> Trip | None:
+        samples = self._samples
         if not math.isnan(pressure + flow + wall):
-            self._samples.append((pressure, flow, wall))
-        if t - self._start < self.WINDOW:
+            samples.append((t, pressure, flow, wall))
+        if t < self._due or len(samples) < 4:
             return None
-        samples, self._samples, self._start = self._samples, [], t
-        if len(samples) < 4:
-            return None
-        self.swings.append([_swing(series) for series in zip(*samples, strict=True)])
+        self._due = t + self.EVERY
+        while samples[0][0] < samples[-1][0] - self.WINDOW:
+            samples.popleft()
+        self._swings.append([_swing(series) for series in list(zip(*samples, strict=True))[1:]])
         if self.swing < self.threshold / 4:
             self._quiet = [
-                min(1.1 * quiet, (quiet + swing) / 2) if quiet < math.inf else swing
-                for quiet, swing in zip(self._quiet, self.swings[-1], strict=True)
+                min(1.05 * quiet, (quiet + swing) / 2) if 0 < quiet < math.inf else swing
+                for quiet, swing in zip(self._quiet, self._swings[-1], strict=True)
             ]
         return self.verdict(1.0)
 
     def verdict(self, share: float) -> Trip | None:
         """A trip if the swing has grown to `share` of the threshold."""
-        if len(self.swings) < 3 or self.swing < share * self.threshold:
+        if len(self._swings) < 5 or self.swing < share * self.threshold:
             return None
-        first, second, third = self.swings
+        first, second, third = list(self._swings)[::2]
         growing = third[0] > self.GROWTH * second[0] > self.GROWTH**2 * first[0]
         together = all(
             swing > self.ABOVE_QUIET * min(quiet, before)
             for swing, quiet, before in zip(third, self._quiet, first, strict=True)
         )
-        if not (together and (growing or second[0] >= self.threshold)):
+        if not (together and (growing or first[0] >= self.threshold)):
             return None
         return Trip(
             "chf_premature",

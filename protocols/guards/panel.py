@@ -63,12 +63,13 @@ class Guards:
         """Forget the last curve."""
         rig = self._rig
         self.armed = False
-        delay = rig.heater.latency + 2 * max(rig.channels[one].lag for one in rig.named("wall"))
+        lag = max(rig.channels[one].lag for one in rig.named("wall"))
+        delay = rig.heater.latency + LimitGuard.RATE_SPAN + 3 * (lag + rig.heater.soak)
         self.power = PowerMemory(rig.heater.heat_capacity, rig.heater.time_constant, delay)
         self.flow = FlowGuard(self._limits.flow, rig.section.flow_area)
         self.oscillation = OscillationGuard(rig.chf.oscillation) if rig.chf.oscillation else None
         self.forget_curve()
-        self._setpoint = 0.0
+        self._setpoint = self._next_contact = 0.0
         self._ran_away = ""
         self._later_fault: Trip | None = None
 
@@ -139,15 +140,11 @@ class Guards:
             return
         self._raise(self.flow.see(now, self.target))
         self._see_supplies(now, reports)
+        self.power.see(now.t, max([self.limits[name].rate for name in self.excursions]))
         unsettled = self.power.unsettled(now.t)
-        settled_flux = max(
-            0.0, now.heat_flux - max(0.0, unsettled) / self._rig.section.footprint_area
-        )
-        if self._setpoint > 0:
-            saturation = self.target.saturation_at(now.outlet_pressure)
-            for name, contact in self._contacts.items():
-                flux = now.heat_flux if unsettled >= 0 else math.nan
-                self._raise(contact.see(now.values[name], flux, settled_flux, inlet, saturation))
+        if self._setpoint > 0 and now.t >= self._next_contact:
+            self._next_contact = now.t + 0.5
+            self._see_contacts(now, unsettled, self.target.saturation_at(now.outlet_pressure))
         wall = self._balance.wall(mean_of(now.values, self._last_walls), now.heat_flux)
         # A wall that is still cooling from a higher power is hot for another reason.
         if unsettled > -0.002 * self._setpoint:
@@ -191,6 +188,14 @@ class Guards:
             lag = math.exp((t - now.t) / (2 * self._rig.heater.time_constant))
             self._inlet = now.t, inlet - max(0.0, inlet - felt) * lag
         return self._inlet[1]
+
+    def _see_contacts(self, now: Readings, unsettled: float, saturation: float) -> None:
+        settled = max(0.0, now.heat_flux - max(0.0, unsettled) / self._rig.section.footprint_area)
+        flux = now.heat_flux if unsettled >= -0.002 * self._setpoint else math.nan
+        for name, contact in self._contacts.items():
+            self._raise(
+                contact.see(now.values[name], flux, settled, now.inlet_temperature, saturation)
+            )
 
     def _see_supplies(self, now: Readings, reports: Mapping[str, Report | None]) -> None:
         for name, report in reports.items():

@@ -96,21 +96,35 @@ class ExcursionGuard:
 
 
 class PowerMemory:
-    """How fast the wall may rise because of recent steps: ΔP/C, fading as the wall settles."""
+    """How fast the wall may rise because of recent steps: ΔP/C, fading as the wall settles.
+
+    In single-phase flow the wall settles several times more slowly than its stated time constant.
+    So a rise also stays explained, for longer, as long as it never speeds up again.
+    """
 
     def __init__(self, heat_capacity: float, time_constant: float, delay: float) -> None:
-        self._heat_capacity, self._delay = heat_capacity, delay
-        # Twice the stated constant: single-phase flow and the knee of the curve settle more slowly.
-        self._fade = 2 * time_constant
-        self._t, self._power, self._unsettled = 0.0, 0.0, 0.0
+        """`delay` is how long a step may take to show in full at the sensors."""
+        self._heat_capacity, self._delay, self._fade = heat_capacity, delay, 2 * time_constant
+        self._t = self._power = self._unsettled = 0.0
+        self._lingering = self._seen = 0.0
 
     def step(self, t: float, power: float) -> None:
-        self._unsettled = self.unsettled(t) + power - self._power
+        change = power - self._power
+        self._lingering = max(0.0, self._lingering + change / self._heat_capacity)
+        self._unsettled = self.unsettled(t) + change
         self._t, self._power = t, power
+
+    def see(self, t: float, rate: float) -> None:
+        """`rate` is the fastest rise on the wall now."""
+        if t - self._t > self._delay:
+            faded = self._lingering * math.exp(-(t - self._seen) / (6 * self._fade))
+            self._lingering = min(faded, max(0.0, 1.2 * rate))
+        self._seen = t
 
     def unsettled(self, t: float) -> float:
         """The part of the power, in W, that the wall has not yet answered. Negative as it cools."""
-        return self._unsettled * math.exp(-max(0.0, t - self._t - self._delay) / self._fade)
+        age = t - self._t - self._delay
+        return self._unsettled * math.exp(-age / self._fade) if age > 0 else self._unsettled
 
     def explained(self, t: float) -> float:
-        return max(0.0, self.unsettled(t)) / self._heat_capacity
+        return max(self._lingering, self.unsettled(t) / self._heat_capacity)
