@@ -14,7 +14,7 @@ from labctl.records import Crisis, Curve, Point
 from labctl.reduction.recording import Recording
 from protocols.replay.faults import Found, broken_rows
 from protocols.replay.guarding import Guarding
-from protocols.replay.log import distinct_times as distinct_times
+from protocols.replay.log import distinct_times
 from protocols.replay.steps import find_steps
 from protocols.steady import SteadyState
 

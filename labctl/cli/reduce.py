@@ -1,20 +1,20 @@
 """labctl reduce"""
 
 import sqlite3
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from labctl import units
-from labctl.cli.common import AsJson, Settings, out, print_json, table
+from labctl.cli.common import AsJson, Settings, out, print_json
 from labctl.cli.reading import DEFAULTS, progress_bar, read, reads_tables, show_notes
-from labctl.cli.recorded import Rows, points_of
-from labctl.config import Document, Protocol, rig_document, rig_from
-from labctl.config.loading import overridden, parse_settings
+from labctl.cli.recorded import Rows, documents, points_of, stored_rig
+from labctl.cli.terminal import points_table
+from labctl.config import Document, Protocol, rig_from
 from labctl.errors import InputError
-from labctl.records import RESULTS, Curve, Point
+from labctl.records import Curve, Point
 from labctl.reduction import Reducer, revision
 from labctl.reduction.curves import into_curves
 from labctl.reduction.recording import recording_of, reduction_needs, write_run
@@ -23,14 +23,6 @@ from labctl.runfile.schema import is_run_file
 from labctl.runfile.writer import refuse_existing
 from labctl.tables import ReadOptions
 from protocols.ownership import claim
-
-_SHOWN = {
-    "heat_flux_W_m2": "Heat flux",
-    "wall_C": "Wall",
-    "superheat_K": "Superheat",
-    "htc_W_m2K": "Coefficient",
-    "outlet_quality": "Quality",
-}
 
 
 @dataclass(frozen=True)
@@ -90,39 +82,13 @@ def command(
     else:
         if number is not None:
             raise InputError("is no run file", file=source, remedy="Leave out --revision.")
-        answer = _of_table(
-            source, reading, *_documents(source, rig, protocol, settings, calibration), rows, target
-        )
+        document, rule = documents(source, rig, protocol, settings, calibration=calibration)
+        answer = _of_table(source, reading, document, rule, rows, target)
     show_notes(answer.notes)
     if as_json:
         print_json(_as_json(answer))
     else:
         _show(answer, budget)
-
-
-def _documents(
-    source: Path, rig: str | None, protocol: str | None, settings: Settings, calibration: bool
-) -> tuple[Document, Document]:
-    if rig is None:
-        remedy = "Give a run file, or a table and --rig RIG."
-        cause = "is no run file" if source.exists() else "there is no such file"
-        raise InputError(cause, file=source, remedy=remedy)
-    changes = parse_settings(settings)
-    of_rule = {path: value for path, value in changes.items() if _is_rule(path)}
-    of_rig = {path: value for path, value in changes.items() if path not in of_rule}
-    rule = Document.find(protocol, "protocol") if protocol else Document("", "--set")
-    document = overridden(rig_document(rig), of_rig)
-    return (document if calibration else _uncalibrated(document)), overridden(rule, of_rule)
-
-
-def _is_rule(path: tuple[str, ...]) -> bool:
-    return path[0] == "steady" or path in (("chf", "convention"), ("limits", "rise_rate"))
-
-
-def _uncalibrated(document: Document) -> Document:
-    return document.edited(
-        {("channels", name, "calibration"): None for name in rig_from(document).channels}
-    )
 
 
 def _of_table(
@@ -162,12 +128,7 @@ def _of_run(
             return stored
         if number is not None:
             raise InputError("--revision shows a stored reduction", remedy="Give no other rig.")
-        given = rig_document(name) if name else run.experiment.rig_document
-        document = overridden(given, parse_settings(settings))
-        document = document if calibration else _uncalibrated(document)
-        rig = rig_from(document)
-        if name is None and run.rig.fluid_table:  # the file that it names is inside the run
-            rig = rig.model_copy(update={"fluid_table": run.rig.fluid_table})
+        document, rig = stored_rig(run, name, settings, calibration=calibration)
         changed = revision.differences(run.rig, rig)
         if not changed and all(point.result.values for point in stored.points):
             return replace(stored, notes=["the rig is as before, so no revision was added"])
@@ -191,8 +152,7 @@ def _as_json(answer: Answer) -> dict[str, Any]:
                 "number": curve.number,
                 "stop_reason": curve.stop_reason,
                 "chf_W_m2": curve.chf and curve.chf.value,
-                "chf_bracket_W_m2": curve.chf and [curve.chf.stable, curve.chf.tripped],
-                "chf_uncertainty_W_m2": curve.chf and curve.chf.uncertainty,
+                "chf": curve.chf and asdict(curve.chf),
             }
             for curve in answer.curves
         ],
@@ -203,12 +163,10 @@ def _as_json(answer: Answer) -> dict[str, Any]:
 
 
 def _show(answer: Answer, budget: bool) -> None:
-    headers = ["Point", *(f"{name}\n{RESULTS[key].kind.shown}" for key, name in _SHOWN.items())]
     curves = {curve.number: curve for curve in answer.curves}
     for number in sorted({*curves, *(point.curve for point in answer.points)}):
         points = [point for point in answer.points if point.curve == number]
-        rows = [[str(p.number), *(_cell(p, key) for key in _SHOWN)] for p in points]
-        out.print(table(headers, rows, f"Curve {number}" if len(curves) > 1 else ""))
+        out.print(points_table(points, f"Curve {number}" if len(curves) > 1 else ""))
         for point in points:
             excluded = [f"excluded ({point.excluded})"] if point.excluded else []
             if remarks := [*point.flags, *point.result.flags, *excluded]:
@@ -223,18 +181,6 @@ def _show(answer: Answer, budget: bool) -> None:
     out.print("± is 95 %." if answer.points else "There are no points.")
     if answer.run_file and answer.revision:
         out.print(f"Revision {answer.revision} of {answer.run_file}", soft_wrap=True)
-
-
-def _cell(point: Point, key: str) -> str:
-    quantity, result = RESULTS[key], point.result
-    value, spread = result.values.get(key), result.uncertainty.get(key)
-    if value is None:
-        return "–"
-    kind = quantity.kind
-    text = f"{units.from_si(quantity.si(value), kind.shown, kind):.{kind.decimals}f}"
-    if not spread:
-        return text
-    return f"{text} ±{units.from_si(spread, kind.shown, kind.difference):.{kind.decimals}f}"
 
 
 def _budget(point: Point) -> str:

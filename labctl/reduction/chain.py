@@ -4,13 +4,14 @@ Each quantity is an array over the trials. What cannot be known is NaN, and a fl
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from labctl.arrays import Floats
 from labctl.config import Rig
-from labctl.fluids import Fluid, StateError
+from labctl.fluids import Fluid, Saturation, StateError
+from labctl.fluids.base import PROPERTIES
 from labctl.reduction.balance import heat_loss
 from labctl.reduction.geometry import Geometry
 from labctl.reduction.inputs import reading_name
@@ -54,19 +55,38 @@ class Chain:
         return self.mean(list(self.sensors(role, needed=needed).values()))
 
     def mean(self, quantities: list[Floats]) -> Floats:
-        return np.sum(quantities, axis=0) / len(quantities) if quantities else self.unknown
+        return sum(quantities[1:], quantities[0]) / len(quantities) if quantities else self.unknown
 
     def lookup(self, function: Callable[..., float], *state: Floats) -> Floats:
-        """A property of the fluid in each trial. Most trials share their state with the first."""
+        """A property of the fluid in each trial."""
+        values = self._linearised(lambda *at: [function(*at)], state)
+        return self.unknown if values is None else values[0]
+
+    def saturation(self, pressure: Floats) -> Saturation[Floats]:
+        values = self._linearised(
+            lambda at: list(vars(self.fluid.saturation(at)).values()), [pressure]
+        )
+        return Saturation(*([self.unknown] * len(PROPERTIES) if values is None else values))
+
+    def _linearised(
+        self, properties: Callable[..., list[float]], state: Sequence[Floats]
+    ) -> Floats | None:
+        """A row for each property. The trials lie so close that one slope a variable will do."""
         if not all(map(known, state)):
-            return self.unknown
-        states = list(zip(*(part.tolist() for part in state), strict=True))
+            return None
+        point = [float(variable[0]) for variable in state]
         try:
-            found = {one: function(*one) for one in dict.fromkeys(states)}
+            values = np.array(properties(*point))[:, None]
+            result = values + np.zeros(len(state[0]))
+            for index, variable in enumerate(state):
+                moves = variable - variable[0]
+                if (step := float(np.abs(moves).max())) > 0:
+                    moved = [*point[:index], point[index] + step, *point[index + 1 :]]
+                    result += (np.array(properties(*moved))[:, None] - values) * (moves / step)
         except StateError as error:
             self.flag(error.cause)
-            return self.unknown
-        return np.array([found[one] for one in states])
+            return None
+        return result
 
     def _read_flow(self) -> None:
         self.mass_flow = self.reading("mass_flow")

@@ -120,7 +120,7 @@ def _drop(
 def _subcooled_gradient(chain: Chain, pressure: Floats) -> Floats:
     """With the liquid halfway from the inlet to saturation, or to the outlet if that is colder."""
     fluid, at = chain.fluid, pressure[:1]
-    end = np.minimum(chain.outlet_enthalpy[:1], fluid.saturations(at).liquid_enthalpy)
+    end = np.minimum(chain.outlet_enthalpy[:1], chain.saturation(at).liquid_enthalpy[:1])
     middle = (chain.inlet[:1] + chain.lookup(fluid.temperature, at, end)[:1]) / 2
     if not known(middle):
         return chain.unknown

@@ -82,7 +82,7 @@ def marching(chain: Chain) -> FluidSide:
     return FluidSide(
         _mean_fluid(chain, stations),
         first_known(chain.outlet_pressure, pressure[-1]),
-        chain.fluid.saturations(pressure[-1]).quality(chain.outlet_enthalpy),
+        chain.saturation(pressure[-1]).quality(chain.outlet_enthalpy),
         first_known(ends.drop, pressure[0] - pressure[-1]),
         stations,
     )
@@ -94,7 +94,7 @@ PROCEDURES = {"average": average, "marching": marching, "subcooled": subcooled}
 def _ends(chain: Chain) -> Ends:
     upstream = inlet_loss(chain)
     inlet = chain.inlet_pressure - upstream
-    state = chain.fluid.saturations(first_known(chain.outlet_pressure, inlet))
+    state = chain.saturation(first_known(chain.outlet_pressure, inlet))
     downstream = outlet_loss(chain, state)
     if inlet[0] <= 0:
         chain.flag("the loss before the channels exceeds the inlet pressure")
@@ -124,7 +124,7 @@ def _stations(chain: Chain, pressure_at: Callable[[float], Floats]) -> list[Stat
     for position, names in sorted(sensors.items()):
         pressure = pressure_at(position / length)
         enthalpy = chain.inlet_enthalpy + min(position / length, 1.0) * chain.enthalpy_rise
-        state = chain.fluid.saturations(pressure)
+        state = chain.saturation(pressure)
         fluid = chain.lookup(chain.fluid.temperature, pressure, enthalpy)
         stations.append(
             Station(position, names, pressure, state.quality(enthalpy), state.temperature, fluid)

@@ -80,9 +80,10 @@ class Recording:
         ]
 
 
-def recording_of(table: Table, rig: Rig, needs: Iterable[Need]) -> Recording:
+def recording_of(table: Table, rig: Rig, needs: Sequence[Need]) -> Recording:
     """Each channel is read from the column of its name, and gets the rig's calibration."""
-    check_mapping(table, rig)
+    require_roles(rig, needs)
+    _check_mapping(table, rig)
     columns = {name: column for name in rig.channels if (column := table.find(name))}
     for need in needs:
         _require(table, rig, need, columns)
@@ -90,7 +91,7 @@ def recording_of(table: Table, rig: Rig, needs: Iterable[Need]) -> Recording:
     for name, column in columns.items():
         channel = rig.channels[name]
         if is_signal(table, column, channel):
-            readings[name] = table.values(column, _signal_kind(channel))
+            readings[name] = table.values(column, signal_kind(channel))
             values[name] = calibrated(channel, readings[name])
         elif channel.scaling:  # perhaps from another transmitter, so its range proves nothing
             readings[name] = _signal(channel, table.values(column, channel.kind))
@@ -111,7 +112,16 @@ def recording_of(table: Table, rig: Rig, needs: Iterable[Need]) -> Recording:
     return Recording(rig, table, values, readings)
 
 
-def check_mapping(table: Table, rig: Rig) -> None:
+def require_roles(rig: Rig, needs: Iterable[Need]) -> None:
+    for need in needs:
+        if not any(all(map(rig.named, roles)) for roles in need):
+            roles = ", or ".join(" and ".join(roles) for roles in need)
+            raise InputError(
+                f"the rig '{rig.name}' has no channel with the role {roles}", remedy="Add it."
+            )
+
+
+def _check_mapping(table: Table, rig: Rig) -> None:
     known = {*map(fold, rig.channels), "note", "pattern", "time"}
     for name in table.options.columns:
         if fold(name) not in known:
@@ -124,7 +134,7 @@ def check_mapping(table: Table, rig: Rig) -> None:
 
 def is_signal(table: Table, column: Column, channel: Channel) -> bool:
     """Whether the column holds a transmitter's milliamperes or volts, not what they stand for."""
-    return bool(channel.scaling) and table.kind(column) == _signal_kind(channel) != channel.kind
+    return bool(channel.scaling) and table.kind(column) == signal_kind(channel) != channel.kind
 
 
 def write_run(
@@ -175,14 +185,11 @@ def _require(table: Table, rig: Rig, need: Need, columns: dict[str, Column]) -> 
         return [role for role in roles if not columns.keys() & rig.named(role)]
 
     possible = [roles for roles in need if all(map(rig.named, roles))]
-    if not possible:
-        roles = ", or ".join(" and ".join(roles) for roles in need)
-        raise InputError(f"the rig has no channel with the role {roles}", remedy="Add it.")
     if missing := min(map(lacking, possible), key=len):
         table.column(rig.named(missing[0])[0])  # raises, with the nearest name and the remedy
 
 
-def _signal_kind(channel: Channel) -> units.Kind:
+def signal_kind(channel: Channel) -> units.Kind:
     return units.CURRENT if reading_unit(channel) == "A" else units.VOLTAGE
 
 

@@ -2,8 +2,8 @@
 
 import math
 from bisect import bisect
-from collections.abc import Callable, Sequence
-from itertools import accumulate
+from collections.abc import Callable, Iterable, Sequence
+from itertools import accumulate, pairwise
 
 from labctl.config.section import Section, Solid
 from labctl.units import ZERO_CELSIUS
@@ -11,29 +11,35 @@ from labctl.units import ZERO_CELSIUS
 Conductivity = Callable[[float], float]
 """W/(m K) at a temperature in kelvin."""
 
-_SILICON_KELVIN = (200.0, 250.0, 300.0, 350.0, 400.0, 500.0, 600.0)
-_SILICON = (264.0, 191.0, 148.0, 119.0, 98.9, 76.2, 61.9)
+_SILICON = {250.0: 191.0, 300.0: 148.0, 350.0: 119.0, 400.0: 98.9, 500.0: 76.2}
+_SILICON_JOINTS = list(_SILICON)[1:-1]
+_SILICON_PIECES = [
+    (cold, _SILICON[cold], math.log(_SILICON[hot] / _SILICON[cold], hot / cold))
+    for cold, hot in pairwise(_SILICON)
+]
 
 
 def silicon(kelvin: float) -> float:
-    """Ho, Powell and Liley (1972), interpolated log-log."""
-    kelvin = min(max(kelvin, 100.0), 1000.0)
-    above = bisect(_SILICON_KELVIN, kelvin, 1, len(_SILICON) - 1)
-    colder, hotter = _SILICON_KELVIN[above - 1], _SILICON_KELVIN[above]
-    share = math.log(kelvin / colder) / math.log(hotter / colder)
-    return _SILICON[above - 1] * math.pow(_SILICON[above] / _SILICON[above - 1], share)
+    """Ho, Powell and Liley (1972), interpolated and extrapolated log-log."""
+    start, conductivity, exponent = _SILICON_PIECES[bisect(_SILICON_JOINTS, kelvin)]
+    return conductivity * math.pow(_within(kelvin, 100.0, 1000.0) / start, exponent)
 
 
 def copper(kelvin: float) -> float:
-    """The fit of Criscuolo et al. (2021), held level beyond its minimum."""
-    celsius = min(kelvin - ZERO_CELSIUS, 378.0)
+    """The fit of Criscuolo et al. (2021)."""
+    celsius = _within(kelvin, 0.0, 650.0) - ZERO_CELSIUS
     return 390 - 0.109 * celsius + 1.44e-4 * celsius * celsius
 
 
 def solder(kelvin: float) -> float:
-    """The fit of Criscuolo et al. (2021), held level where any solder has melted or frozen hard."""
-    celsius = min(max(kelvin - ZERO_CELSIUS, -150.0), 300.0)
+    """The fit of Criscuolo et al. (2021)."""
+    celsius = _within(kelvin, 120.0, 570.0) - ZERO_CELSIUS
     return 61.4 - 0.0192 * celsius - 6.13e-5 * celsius * celsius
+
+
+def _within(kelvin: float, low: float, high: float) -> float:
+    """Senseless readings must not take a fit to zero."""
+    return low if kelvin < low else high if kelvin > high else kelvin
 
 
 def conductivity_of(solid: Solid) -> Conductivity:
@@ -56,7 +62,7 @@ def conduction_lengths(
     return [radii[-1] * math.log(radii[at] / radii[at + 1]) for at in range(len(thicknesses))]
 
 
-def conduct(kelvin: float, heat_flux: float, layers: Sequence[tuple[Conductivity, float]]) -> float:
+def conduct(kelvin: float, heat_flux: float, layers: Iterable[tuple[Conductivity, float]]) -> float:
     """The temperature beyond `layers`, each with its conductivity at its own mean temperature."""
     for conductivity, length in layers:
         load = heat_flux * length

@@ -37,12 +37,15 @@ class Trials:
     def constant(self, value: float) -> Floats:
         return np.full(self._count, value)
 
+    def errors(self, result: Floats) -> dict[str, float]:
+        """How far, and which way, the uncertainty of each input moves `result`."""
+        return dict(zip(self._varied, ((result[1:] - result[0]) / _STEP).tolist(), strict=True))
+
     def budget(self, result: Floats) -> dict[str, float]:
         """What each input adds to the uncertainty of `result`, the largest first."""
-        parts = (np.abs(result[1:] - result[0]) / _STEP).tolist()
         rounding = 1e-9 * abs(float(result[0]))
-        ranked = sorted(zip(parts, self._varied, strict=True), reverse=True)
-        return {name: part for part, name in ranked if rounding < part < math.inf}
+        parts = [(abs(e), name) for name, e in self.errors(result).items() if abs(e) > rounding]
+        return {name: part for part, name in sorted(parts, reverse=True)}
 
     def uncertainty(self, result: Floats) -> float:
         """The root sum of squares of the budget; NaN if any trial has no result."""
