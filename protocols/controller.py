@@ -143,6 +143,14 @@ class Controller:
         if trip.reason == "fault":
             self.loops.hold(stop_pump=trip.stop_pump)
 
+    @property
+    def is_steady(self) -> bool:
+        """Not while a watched sensor stands still: a frozen one would look steadiest of all."""
+        patience = self.experiment.limits.frozen / 6
+        return self.steady.steady and all(
+            one.t - one.changed <= patience + one.period for one in self._watched
+        )
+
     def set_power(self, power: float) -> None:
         self.guards.step(self.bench.now(), power)
         self.heater.set(power, self.guards.element_temperature(self.readings))

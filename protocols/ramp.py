@@ -168,22 +168,22 @@ class Ramp:
 
     def _settle(self) -> list[str] | None:
         """The flags of the point to record, or None for no point."""
-        controller, desk, steady = self._controller, self._desk, self._controller.steady
+        controller, desk = self._controller, self._desk
         left, best = self._protocol.steady.timeout, math.inf
         desk.record = desk.skip = False
         while left > 0 or not controller.rows:
             self._wait(
-                lambda: (steady.steady and not desk.paused) or desk.record or desk.skip,
+                lambda: (controller.is_steady and not desk.paused) or desk.record or desk.skip,
                 min(1.0, max(left, 0.1)),
             )
             if desk.skip:
                 return None
-            if desk.record and not steady.steady:
+            if desk.record and not controller.is_steady:
                 return [f"recorded by the operator before it was steady: {self._holdup(math.inf)}"]
-            if steady.steady and (desk.record or not desk.paused):
+            if controller.is_steady and (desk.record or not desk.paused):
                 return []
             left -= 0.0 if desk.paused else 1.0
-            if (gauge := steady.gauge()).filled >= 1 and gauge.spread is not None:
+            if (gauge := controller.steady.gauge()).filled >= 1 and gauge.spread is not None:
                 best = min(best, gauge.spread)
         reason = f"not steady after {self._protocol.steady.timeout:g} s: {self._holdup(best)}"
         if self._protocol.steady.on_timeout == "stop":
@@ -270,7 +270,7 @@ class Ramp:
                 desk.record = False
                 early = f"recorded before it was steady: {self._holdup(math.inf)}"
                 lower = bool(self.points) and self.power < self.points[-1].setpoint
-                self._record([] if controller.steady.steady else [early], descending=lower)
+                self._record([] if controller.is_steady else [early], descending=lower)
             if (power := desk.power) is not None:
                 desk.power = None
                 self.step += 1

@@ -186,7 +186,7 @@ class Runner:
         # After a fault the sensors or the flow may be gone, and the wall may never read cold.
         longest = 5 * rig.heater.time_constant if trip.reason == "fault" else math.inf
         timeout = at + min(settings.timeout, longest) - controller.bench.now()
-        controller.run_until(lambda: cold() or desk.stopped or controller.later_fault, timeout)
+        controller.run_until(lambda: cold() or desk.stopped, timeout)
         return cold()
 
     def _may_go_on(self, trip: Trip, *, cold: bool) -> bool:

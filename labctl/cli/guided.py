@@ -17,7 +17,7 @@ from labctl.calibration.bath import Bath
 from labctl.calibration.outcome import free_name
 from labctl.channels import converter
 from labctl.cli.common import err
-from labctl.cli.run import _ask as ask_to_heat
+from labctl.cli.run import ask_to_heat
 from labctl.cli.session import Rehearsal, execute, observing
 from labctl.cli.terminal import print_alarms, print_outcome
 from labctl.config import Experiment, Rig, Steady, load_experiment
@@ -86,7 +86,10 @@ class Guide:
         bath.start_table(path, typed=not references)
         for index, level in enumerate(bath.levels):
             shown = units.show(level, bath.kind)
-            if not self.simulate and _ask(f"Set {shown}. Enter when it is there, q to end") == "q":
+            if (
+                not self.simulate
+                and ask_to_heat(f"Set {shown}. Enter when it is there, q to end") == "q"
+            ):
                 break
             means = self._measure(experiment, bath, index)
             typed = [] if references else [level if self.simulate else _reference(level, bath.kind)]
@@ -143,7 +146,7 @@ def _settled(rows: Iterable[Row], rig: Rig, names: Sequence[str], rule: Steady) 
     return [fmean(value for _, value in window) if window else math.nan for window in windows]
 
 
-def _ask(question: str) -> str:
+def ask_to_heat(question: str) -> str:
     err.print(f"{question}: ", end="", soft_wrap=True)
     answer = sys.stdin.readline() if sys.stdin else ""
     if not answer:
@@ -152,7 +155,9 @@ def _ask(question: str) -> str:
 
 
 def _reference(level: float, kind: units.Kind) -> float:
-    while text := _ask(f"What does the reference read, in {kind.shown}? Enter if it is exact"):
+    while text := ask_to_heat(
+        f"What does the reference read, in {kind.shown}? Enter if it is exact"
+    ):
         try:
             number, unit = units.split(text)
             return units.to_si(number, unit or kind.shown, kind)

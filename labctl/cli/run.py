@@ -74,7 +74,7 @@ def command(
             resume or run_file or default_run_file(experiment, rehearsal),
             rehearsal,
             resume=resume is not None,
-            confirm=partial(_ask, experiment, needed=not (yes or simulate)),
+            confirm=partial(ask_to_heat, experiment, needed=not (yes or simulate)),
             window=gui,
         )
     except InstrumentError as error:
@@ -128,7 +128,7 @@ def _speed(text: str | None, experiment: Experiment) -> float:
     )
 
 
-def _ask(experiment: Experiment, plan: Preview, *, needed: bool) -> None:
+def ask_to_heat(experiment: Experiment, plan: Preview, *, needed: bool) -> None:
     if not needed:
         return
     print_plan(err, plan)

@@ -144,7 +144,8 @@ class Guards:
         unsettled = self.power.unsettled(now.t)
         if self._setpoint > 0 and now.t >= self._next_contact:
             self._next_contact = now.t + 0.5
-            self._see_contacts(now, unsettled, self.target.saturation_at(now.outlet_pressure))
+            saturation = self.target.saturation_at(now.outlet_pressure)
+            self._see_contacts(now, unsettled, inlet, saturation)
         wall = self._balance.wall(mean_of(now.values, self._last_walls), now.heat_flux)
         # A wall that is still cooling from a higher power is hot for another reason.
         if unsettled > -0.002 * self._setpoint:
@@ -189,13 +190,13 @@ class Guards:
             self._inlet = now.t, inlet - max(0.0, inlet - felt) * lag
         return self._inlet[1]
 
-    def _see_contacts(self, now: Readings, unsettled: float, saturation: float) -> None:
+    def _see_contacts(
+        self, now: Readings, unsettled: float, inlet: float, saturation: float
+    ) -> None:
         settled = max(0.0, now.heat_flux - max(0.0, unsettled) / self._rig.section.footprint_area)
         flux = now.heat_flux if unsettled >= -0.002 * self._setpoint else math.nan
         for name, contact in self._contacts.items():
-            self._raise(
-                contact.see(now.values[name], flux, settled, now.inlet_temperature, saturation)
-            )
+            self._raise(contact.see(now.values[name], flux, settled, inlet, saturation))
 
     def _see_supplies(self, now: Readings, reports: Mapping[str, Report | None]) -> None:
         for name, report in reports.items():
