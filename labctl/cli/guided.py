@@ -88,7 +88,7 @@ class Guide:
             shown = units.show(level, bath.kind)
             if (
                 not self.simulate
-                and ask_to_heat(f"Set {shown}. Enter when it is there, q to end") == "q"
+                and _ask(f"Set {shown}. Enter when it is there, q to end") == "q"
             ):
                 break
             means = self._measure(experiment, bath, index)
@@ -146,7 +146,7 @@ def _settled(rows: Iterable[Row], rig: Rig, names: Sequence[str], rule: Steady) 
     return [fmean(value for _, value in window) if window else math.nan for window in windows]
 
 
-def ask_to_heat(question: str) -> str:
+def _ask(question: str) -> str:
     err.print(f"{question}: ", end="", soft_wrap=True)
     answer = sys.stdin.readline() if sys.stdin else ""
     if not answer:
