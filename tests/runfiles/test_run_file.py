@@ -1,0 +1,63 @@
+import sqlite3
+from contextlib import closing
+
+import pandas
+import pytest
+
+from labctl.config import Document, load_experiment, rig_from
+from labctl.errors import InputError
+from labctl.records import Point, Result
+from labctl.runfile import RunWriter, open_run
+
+AWKWARD = 'a"; drop table samples; --'
+
+
+@pytest.fixture
+def writer(tmp_path):
+    experiment = load_experiment("boiling-curve", "chip-heater-c")
+    text = experiment.rig_document.text.replace("channels.T_ambient", f"channels.'{AWKWARD}'")
+    rig = rig_from(Document(text, "rig"))
+    with RunWriter.create(tmp_path / "run #1 é.sqlite", rig, text) as writer:
+        width = len(rig.channels)
+        writer.add_rows(
+            [[t / 10, *[t] * width] for t in range(100)],
+            [[t / 10, 0.012, 0.012] for t in range(100)],
+        )
+        writer.commit()
+        yield writer
+
+
+def test_pandas_alone_reads_the_samples_during_the_run(writer):
+    with closing(sqlite3.connect(writer.path)) as database:
+        frame = pandas.read_sql("SELECT * FROM samples", database)
+        assert database.execute("PRAGMA journal_mode").fetchone() == ("wal",)
+    assert frame.columns[0] == "t"
+    assert list(frame[AWKWARD]) == list(range(100))
+
+
+def test_a_span_of_samples_and_their_readings(writer):
+    with open_run(writer.path) as run:
+        assert list(run.samples(["T_heater"], 1.0, 1.25)["T_heater"]) == [10, 11, 12]
+        assert list(run.samples(["p_in"], 9.85, raw=True)["p_in"]) == [0.012]
+
+
+def test_a_new_reduction_keeps_the_earlier_one(writer):
+    writer.add_point(Point(1, 1, 0, 1, True, {}))
+    writer.set_result(1, Result({"wall_C": 40.0}))
+    with open_run(writer.path) as run:
+        writer.add_revision(run.experiment.rig_document.text, "a better calibration")
+    writer.set_result(1, Result({"wall_C": 41.0}))
+    writer.commit()
+    for revision, wall in ((1, 40), (2, 41), (None, 41)):
+        with open_run(writer.path, revision) as run:
+            assert run.points()[0].result.values == {"wall_C": wall}
+
+
+def test_an_existing_file_is_never_overwritten(tmp_path):
+    (path := tmp_path / "notes.txt").write_text("mine")
+    experiment = load_experiment("boiling-curve", "chip-heater-c")
+    with pytest.raises(InputError, match="never overwrites"):
+        RunWriter.create(path, experiment.rig, "")
+    with pytest.raises(InputError, match="cannot be opened as a run file"):
+        open_run(path)
+    assert path.read_text() == "mine"

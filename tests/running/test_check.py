@@ -1,0 +1,55 @@
+import pytest
+
+
+def check(cli, *settings):
+    words = [f"--set={setting}" for setting in settings]
+    outcome = cli(
+        "check", "boiling-curve", "--rig", "chip-heater-c", "--simulate", "--json", *words
+    )
+    return outcome, {one["name"]: one for one in outcome.json["checks"]}
+
+
+def test_check_reads_every_sensor_previews_and_never_heats(cli):
+    outcome, checks = check(cli)
+    (curve,) = outcome.json["preview"]["curves"]
+    assert outcome.status == 0
+    assert None not in outcome.json["readings"].values()
+    assert abs(outcome.json["readings"]["voltage"]) < 0.05
+    assert curve["predicted_by"]
+    assert curve["steps_W_m2"][0] == 20e4
+    assert checks["permit line"]["status"] == checks["guardian"]["status"] == "ok"
+
+
+def test_check_warns_when_the_overshoot_passes_the_limit(cli):
+    short, light = "ramp.end=200 W/cm2", "heater.heat_capacity=0.3 J/K"
+    assert check(cli, short)[1]["worst overshoot"]["status"] == "ok"
+    assert check(cli, short, light)[1]["worst overshoot"]["status"] == "warning"
+
+
+def test_check_warns_of_no_hardware_protection_and_of_a_slope_that_cannot_arm(cli):
+    _, checks = check(cli, "safety.daq_watchdog=false", "chf.slope=50 W/cm2K")
+    assert "A run is refused" in checks["hardware"]["message"]
+    assert "may never arm" in checks["protocol"]["message"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("check boiling-curve --rig chip-heater-c", "--simulate"),
+        ("run boiling-curve --rig chip-heater-c --yes", "--simulate"),
+        ("run boiling-curv --rig chip-heater-c --simulate", "Did you mean 'boiling-curve'"),
+        ("run boiling-curve --rig chip-heater-c --simulate --fault flowloss@3", "flow-loss"),
+        ("run boiling-curve --rig chip-heater-c --simulate --speed fast", "no speed"),
+        ("run boiling-curve --rig chip-heater-c --simulate --out no/where.sqlite", "folder"),
+        ("run boiling-curve --rig chip-heater-c --simulate --set ramp.start=9kW/cm2", "ceiling"),
+        ("run boiling-curve --rig chip-heater-c --simulate --set fluid=R134z", "R134"),
+        (
+            "run chf-ramp --rig split-flow --simulate --set conditions.inlet_temperature=40C",
+            "liquid",
+        ),
+    ],
+)
+def test_bad_input_is_refused_before_anything_is_made(cli, tmp_path, arguments, cause):
+    outcome = cli(*arguments.split())
+    assert (outcome.status, cause in outcome.err) == (2, True), outcome.err
+    assert not list(tmp_path.iterdir())
