@@ -86,3 +86,28 @@ def serve(document, faults=(), **options):
 
         threading.Thread(target=keep_going, daemon=True).start()
         yield served
+
+
+def next_block(stream, timeout=30.0):
+    return wait_for(stream.read, timeout, f"a block of {stream.channels}")
+
+
+def stream_of(instrument, channel):
+    return next(stream for stream in instrument.streams() if channel in stream.channels)
+
+
+def reading(instrument, channel):
+    """The last value of a channel's next block."""
+    stream = stream_of(instrument, channel)
+    return next_block(stream).values[stream.channels.index(channel)][-1]
+
+
+def eventually(action, timeout=30.0):
+    """The result of the first call that raises no InstrumentError."""
+    from labctl.errors import InstrumentError
+
+    def attempt():
+        with suppress(InstrumentError):
+            return [action()]
+
+    return wait_for(attempt, timeout, "a call that succeeds")[0]

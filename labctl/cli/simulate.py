@@ -60,7 +60,8 @@ def command(
         drivers = connections.build(document, described)
         simulation = Simulation(document, described, seed, fault or ())
         served = ServedRig(document, simulation, drivers, one_connection=one_connection, rtu=rtu)
-        with _logging(log) as served.log, served:
+        with _logging(log) as write, served:
+            served.live.log = write
             served.tick()
             _publish(rig_out, _HEADING + served.document.text)
             addresses = {name: one.settings["address"] for name, one in served.servers.items()}

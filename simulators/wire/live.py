@@ -13,8 +13,9 @@ _LOG_PERIOD = 0.04  # s, which leaves room to be late for a line every 0.1 s
 
 
 class Live:
-    def __init__(self, simulation: Simulation, log: Callable[[dict[str, Any]], None]) -> None:
-        self.simulation, self._log = simulation, log
+    def __init__(self, simulation: Simulation) -> None:
+        self.simulation = simulation
+        self.log: Callable[[dict[str, Any]], None] | None = None
         self.ended = threading.Event()
         self._lock = threading.RLock()
         self._epoch = time.monotonic() - simulation.now()
@@ -43,7 +44,9 @@ class Live:
             return simulation.take(fault)
 
     def _report(self) -> None:
+        if not self.log:
+            return
         state, now = self.simulation.state(), self.simulation.now()
         if state["output_on"] != self._was_on or now - self._logged_at >= _LOG_PERIOD:
             self._was_on, self._logged_at = state["output_on"], now
-            self._log({"t": time.time(), **state})
+            self.log({"t": time.time(), **state})

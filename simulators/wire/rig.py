@@ -44,7 +44,6 @@ class ServedRig:
             "micro-motion": lambda live, setup: ModbusServer(live, setup, rtu),
             "ni-daqmx": _daq_server,
         }
-        self.log: Callable[[dict[str, Any]], None] = lambda line: None
         self.servers: dict[str, Server] = {}
         self._stack = ExitStack()
         for name, connection in simulation.rig.instruments.items():
@@ -57,7 +56,7 @@ class ServedRig:
                 raise document.blame([error])
 
     def __enter__(self) -> Self:
-        self.live = Live(self._simulation, lambda line: self.log(line))
+        self.live = Live(self._simulation)
         rig = self._simulation.rig
         with ExitStack() as stack:
             for name, connection in rig.instruments.items():

@@ -105,8 +105,9 @@ class ScpiServer(ABC):
                     continue
                 if self.is_late():
                     self.live.ended.wait(self.setup.options.timeout + LATENESS)
+                is_last = self.hangs_up()
                 client.sendall((reply + self.own.get("read_termination", "\n")).encode())
-                if self.hangs_up():
+                if is_last:
                     return
 
     def _answer(self, line: str) -> str | None:

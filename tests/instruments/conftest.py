@@ -1,0 +1,86 @@
+import socket
+from contextlib import ExitStack
+from functools import cache
+
+import pytest
+from wire_support import serve
+
+from labctl import connections
+from labctl.config import rig_document, rig_from
+
+PATIENT = {f"instruments.{name}.timeout": "10 s" for name in ("supply", "meter", "daq")}
+
+
+@cache
+def _shipped(rig):
+    return rig_document(rig)
+
+
+def _edited(document, changes):
+    return document.edited({tuple(key.split(".")): value for key, value in changes.items()})
+
+
+class Wire:
+    """A served rig, and real drivers that are closed when the test ends."""
+
+    def __init__(self, served, stack):
+        self.served, self.servers, self.plant = served, served.servers, served.live.now
+        self._stack = stack
+
+    def driver(self, name, changes=None):
+        """A new driver, unopened. `changes` reach its rig file, but not the servers'."""
+        document = _edited(self.served.document, changes or {})
+        return self._closing(connections.build(document, rig_from(document))[name])
+
+    def open(self, name, changes=None):
+        driver = self.driver(name, changes)
+        driver.open()
+        return driver
+
+    def switch(self, name):
+        """What the guardian has: no channels, only the outputs that heat."""
+        return self._closing(connections.build_switches(self.served.document)[name])
+
+    def inject(self, fault):
+        with self.plant() as simulation:
+            simulation.inject(fault)
+
+    def _closing(self, driver):
+        self._stack.callback(driver.close)
+        return driver
+
+
+@pytest.fixture
+def described():
+    """A shipped rig's document with dotted keys changed. Its timeouts suit a busy computer."""
+    return lambda changes=None, rig="chip-heater-c": _edited(
+        _shipped(rig), PATIENT | (changes or {})
+    )
+
+
+@pytest.fixture
+def wire(described):
+    with ExitStack() as stack:
+
+        def start(changes=None, rig="chip-heater-c", **options):
+            return Wire(stack.enter_context(serve(described(changes, rig), **options)), stack)
+
+        yield start
+
+
+@pytest.fixture
+def unopened(described):
+    """The drivers of a rig that nothing serves."""
+
+    def build(changes):
+        document = described(changes)
+        return connections.build(document, rig_from(document))
+
+    return build
+
+
+@pytest.fixture
+def refused_port():
+    with socket.socket() as bound:
+        bound.bind(("127.0.0.1", 0))
+        yield bound.getsockname()[1]

@@ -1,0 +1,82 @@
+import itertools
+import random
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from drivers.daq.plan import CONVERTERS, module_of, plan_tasks
+from drivers.daq.timebase import Timebase
+from labctl.config import Channel
+from labctl.errors import InputError
+
+
+def channel(input_, rate):
+    return Channel(role="wall", instrument="daq", input=input_, sensor="type-K", rate=rate)
+
+
+@pytest.mark.parametrize(
+    ("product", "count", "rate", "mode"),
+    [
+        ("9213", 16, 1.0, "HIGH_RESOLUTION"),  # the manual's 1 and 75 scans a second
+        ("9213", 16, 1.1, "HIGH_SPEED"),
+        ("9213", 16, 75.0, "HIGH_SPEED"),
+        ("9213", 16, 76.0, "refused"),
+        ("9214", 16, 68.0, "HIGH_SPEED"),
+        ("9214", 16, 69.0, "refused"),
+        ("9217", 4, 100.0, "HIGH_SPEED"),
+        ("9217", 1, 401.0, "refused"),
+        ("9211", 4, 10.0, "refused"),
+        ("9205", 32, 5000.0, None),
+    ],
+)
+def test_a_module_gets_the_most_precise_mode_that_keeps_up(product, count, rate, mode):
+    channels = {f"T{index}": channel(f"M/ai{index}", rate) for index in range(count)}
+    if mode == "refused":
+        with pytest.raises(InputError, match="would repeat"):
+            plan_tasks(channels, {"m": CONVERTERS[product]}, 3)
+    else:
+        (task,) = plan_tasks(channels, {"m": CONVERTERS[product]}, 3)
+        assert set(task.modes.values()) == {mode}
+
+
+@given(
+    st.lists(
+        st.tuples(st.integers(1, 6), st.sampled_from([0.5, 1, 3, 10, 50])), min_size=1, max_size=16
+    ),
+    st.integers(1, 3),
+)
+def test_any_mix_of_rates_fits_the_chassis_without_a_repeated_sample(wiring, most):
+    channels = {f"T{n}": channel(f"Mod{slot}/ai{n}", rate) for n, (slot, rate) in enumerate(wiring)}
+    converters = {module_of(one.input): CONVERTERS["9213"] for one in channels.values()}
+    tasks = plan_tasks(channels, converters, most)
+    assert len(tasks) <= most
+    assert sorted(name for task in tasks for name in task.channels) == sorted(channels)
+    modules = [{module_of(one.input) for one in task.channels.values()} for task in tasks]
+    assert sum(map(len, modules)) == len(converters)
+    for task in tasks:
+        for name, one in task.channels.items():
+            interval = task.step((name,), task.rate) / task.rate
+            assert interval >= task.scan_times[name]
+            assert interval == pytest.approx(1 / one.rate, rel=0.5)
+
+
+@pytest.mark.parametrize(("rate", "length"), [(10, 1), (5000, 250)])
+@pytest.mark.parametrize("drift", [-1e-4, 1e-4])
+def test_stamps_follow_a_drifting_crystal_and_never_go_back(rate, length, drift):
+    """Ten minutes at 100 ppm would be 60 ms. Halfway, the reader falls five seconds behind."""
+    chance, true_interval = random.Random(1), (1 + drift) / rate
+    timebase, now, check, spans = Timebase(0.0, 1 / rate), 0.0, 0.0, []
+    for first in range(0, 600 * rate, length):
+        taken = 0.03 + first * true_interval
+        now = max(now, taken + (length - 1) * true_interval) + chance.uniform(0.001, 0.004)
+        now += 5.0 * (first == 300 * rate)
+        timebase.arrived(first + length, now)
+        if now >= check:
+            timebase.compare(int((now - 0.03) / true_interval) + 1, now)
+            check = now + 1
+        start = timebase.stamp(first)
+        spans.append((start, start + (length - 1) / rate))
+        behind = 300 <= taken < 306
+        assert start == pytest.approx(taken, abs=max(0.006, behind / rate))
+    assert all(before[1] < after[0] for before, after in itertools.pairwise(spans))
