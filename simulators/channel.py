@@ -206,11 +206,11 @@ class Channel:
             (nucleate * (1 + 9 * degraded) + 2 * layers) * cosine + 4 * knee * sine,
         )
 
-    def dried(self, flux: float) -> float:
-        """The part of the superheat that is due to partial dryout, which sets in at the outlet."""
+    def spread(self, flux: float) -> float:
+        """The boiling wall at the outlet, where it dries first, less that at the inlet."""
         share = min(max(flux, 0.0) / self.critical, 1.0)
         degraded = self._degradation * share**4 * self._nucleate * math.sqrt(share * self.critical)
-        return degraded + self._knee * (1 - math.sqrt(1 - share)) ** 4
+        return degraded + self._knee * (1 - math.sqrt(1 - share)) ** 4 - self.saturation_fall
 
     def boiling_wall(self, flux: float) -> float:
         return self.saturation + self.superheat(math.asin(math.sqrt(flux / self.critical)))[0]

@@ -13,6 +13,7 @@ from simulators.crisis import DryPatch, Oscillation
 from simulators.loop import FlowLoop
 from simulators.properties import Operating
 from simulators.settings import Settings
+from simulators.wall_profile import WallProfile
 
 _BURN_OUT = ZERO_CELSIUS + 600
 _LOOP_STEP = 0.099  # s: the loop is slower than the wall, and is advanced less often
@@ -39,35 +40,25 @@ class Plant:
         self._loss, self._kept = loss.coefficients, 1 - loss.share
         self._drift, self._drift_lag = settings.drift.share, settings.drift.time_constant
         self._onset_drop = settings.boiling.onset_drop
-        self._locate_sensors(rig)
+        self.profile = WallProfile(rig, nominal.inlet_temperature)
         self.loop = FlowLoop(rig, nominal, fluid.critical_pressure)
         self.channel = self._new_channel()
         self.patch = DryPatch(settings.crisis, self._capacity / self._area)
         self.oscillation = Oscillation()
         self._nominal_chf = self.channel.critical
         self.wall = self.peak = self._chassis = nominal.inlet_temperature
-        self.power = self.flux = self.spread = self._delivered = self._boiling = 0.0
+        self.power = self.flux = self._wet_flux = self._delivered = self._boiling = 0.0
         self._nucleated = self.burnt = self.dry_out = False
         self._loop_behind = 0.0
         self._held = (*nominal, 0.0, self.wall)
-        self._heated: tuple[float, float, float] = nominal
+        self._heated, self._recent_age = nominal, 0.0
+        self._recent: Operating | None = None
         self._cartridge_resistance = self._size_cartridge(rig)
         self._resistance = rig.heater.resistance, rig.heater.temperature_coefficient
 
-    def _locate_sensors(self, rig: Rig) -> None:
-        positions = {name: rig.channels[name].position for name in rig.named("wall")}
-        places = {
-            name: 0.5 if position is None else min(position / rig.section.length.value, 1.0)
-            for name, position in positions.items()
-        }
-        self._place = max(places.values())
-        self.upstream = {name: self._place - place for name, place in places.items()}
-        """How far each wall sensor lies before the last, as a share of the heated length."""
-        self._mean_upstream = sum(self.upstream.values()) / len(places)
-
     def _new_channel(self) -> Channel:
         section, nominal = self._rig.section, self.loop.nominal
-        return Channel(section, self._settings, self._fluid, nominal, self._place)
+        return Channel(section, self._settings, self._fluid, nominal, self.profile.last)
 
     @staticmethod
     def _size_cartridge(rig: Rig) -> float:
@@ -111,8 +102,7 @@ class Plant:
         if self._soak:
             delivered = power + (self._delivered - power) * math.exp(-dt / self._soak)
         self._delivered = delivered
-        mean_wall = self.wall - self._mean_upstream * self.spread
-        lost, loss_slope = self._lost(loop.mass_flux, mean_wall)
+        lost, loss_slope = self._lost(loop.mass_flux, self.wall - self.profile.shortfall)
         supplied = (self._kept * delivered - lost) / self._area
         flux, slope = self._cooling(dt, supplied)
 
@@ -122,19 +112,19 @@ class Plant:
         self.wall += (supplied - flux) * self._area / conductance * settling
         self._chassis += (self.wall - self._chassis) * -math.expm1(-dt / self._drift_lag)
         self.flux = flux
-        if self._mean_upstream:
-            self.spread = _spread(channel, flux, self._boiling)
+        if self.profile.walls:
+            spread = self._boiling * channel.spread(self._wet_flux)
+            self.profile.advance(dt, channel, self.wall, supplied, spread)
         if self.wall > self.peak:
             self.peak = self.wall
             self.burnt |= self.wall > _BURN_OUT
-        if power and not (faults or self.patch.size or self.oscillation.amplitude):
-            self._heated = loop.mass_flux, loop.pressure, loop.inlet
 
     def _advance_loop(self, dt: float, faults: Container[str]) -> None:
         loop, channel, flux = self.loop, self.channel, self.flux
         boils_at = channel.properties.saturation_at(channel.inlet_pressure)
         load = flux / self._nominal_chf
         loop.advance(dt, min(max(load, 0.0), 2.0), boils_at, faults)
+        self._remember_conditions(dt, faults)
         # While a point settles, which is most of a run, the section's state hardly moves.
         mass_flux, pressure, inlet, held_load, wall = self._held
         if (
@@ -148,6 +138,17 @@ class Plant:
             channel.hold(loop.mass_flux, loop.pressure, loop.inlet, flux)
             channel.conduct(self.wall, flux)
 
+    def _remember_conditions(self, dt: float, faults: Container[str]) -> None:
+        """Those of a second or two ago, since a cut takes the pre-heater with it."""
+        if not self.power or faults or self.patch.size:
+            self._recent, self._recent_age = None, 0.0
+        elif self._recent is None or self._recent_age >= 1.0:
+            self._heated = self._recent or self._heated
+            self._recent = Operating(self.loop.mass_flux, self.loop.pressure, self.loop.inlet)
+            self._recent_age = 0.0
+        else:
+            self._recent_age += dt
+
     def _lost(self, mass_flux: float, wall: float) -> tuple[float, float]:
         """The heat lost to the room in W, and its slope in W/K."""
         fixed, with_flow, with_wall, with_both = self._loss
@@ -157,7 +158,7 @@ class Plant:
 
     def _cooling(self, dt: float, supplied: float) -> tuple[float, float]:
         """The flux that leaves the wall, and its slope against the wall's temperature."""
-        channel, patch = self.channel, self.patch
+        channel = self.channel
         # A chassis that lags behind draws heat as a slightly hotter wall would give it off.
         wall = self.wall + self._drift * (self.wall - self._chassis)
         slope = 1 / channel.liquid_resistance
@@ -172,11 +173,16 @@ class Plant:
                 slope += self._boiling * (boiling_slope - slope)
         else:
             self._boiling = 0.0
+        self._wet_flux = flux
+        return self._crisis(dt, supplied, flux, slope)
 
+    def _crisis(self, dt: float, supplied: float, flux: float, slope: float) -> tuple[float, float]:
+        """What oscillation and dryout leave of the flux and slope of a wet wall."""
+        channel, patch = self.channel, self.patch
         if channel.highest < channel.critical or self.oscillation.amplitude:
             has_arrived = self.oscillation.amplitude > 0 or flux > 0.98 * channel.highest
             self.oscillation.advance(dt, has_arrived and supplied > channel.highest)
-        is_critical = flux >= channel.critical * (1 - 1e-6) and wall > channel.saturation
+        is_critical = flux >= channel.critical * (1 - 1e-6) and self.wall > channel.saturation
         if is_critical or self.oscillation.amplitude >= 1:
             patch.start(min(channel.critical, flux))
         if self.dry_out and self.power and supplied > 0:
@@ -194,28 +200,29 @@ class Plant:
 
         The conditions are by default those under which the plant was last heated.
         """
-        channel, state = self._new_channel(), conditions or Operating(*self._heated)
-        wall, flux, spread = state.inlet_temperature, 0.0, 0.0
+        channel, state = self._new_channel(), conditions or self._heated
+        wall = mean = state.inlet_temperature
+        flux = 0.0
         for _ in range(60):
-            lost, _ = self._lost(state.mass_flux, wall - self._mean_upstream * spread)
+            lost, _ = self._lost(state.mass_flux, mean)
             flux = (flux + (self._kept * power - lost) / self._area) / 2
             channel.hold(*state, flux)
             channel.conduct(wall, flux)
             wall, boiling = self._steady_wall(channel, min(flux, channel.highest))
-            spread = _spread(channel, flux, boiling)
+            walls = self.profile.settled(channel, wall, flux, boiling * channel.spread(flux))
+            mean = fmean(walls.values())
         if flux > channel.highest:
             return None
-        floor = wall - self._mean_upstream * spread - flux * channel.resistance
+        floor = mean - flux * channel.resistance
         reference = self._reference(channel, flux)
-        walls = {name: wall - before * spread for name, before in self.upstream.items()}
         return Settled(walls, flux, flux / (floor - reference) if flux else math.nan)
 
     def _reference(self, channel: Channel, flux: float) -> float:
         """The fluid temperature on which the rig's paper defines its coefficient."""
         if self._rig.section.reduction != "average":
-            return fmean(channel.bulk(before, flux) for before in self.upstream.values())
+            return self.profile.fluid(channel, flux)
         if channel.quality > 0:
-            return channel.saturation + (self._place - 0.5) * channel.saturation_fall
+            return channel.saturation + (self.profile.last - 0.5) * channel.saturation_fall
         return (channel.inlet + channel.outlet) / 2
 
     def _steady_wall(self, channel: Channel, flux: float) -> tuple[float, bool]:
@@ -237,9 +244,3 @@ class Plant:
         too_hot = wall - self._settings.boiling.knee > limits.temperature
         too_much = power > min(most_power, limits.power or math.inf)
         return None if too_hot or too_much or flux > (limits.heat_flux or math.inf) else flux
-
-
-def _spread(channel: Channel, flux: float, boiling: float) -> float:
-    """The wall's temperature at the outlet less that at the inlet."""
-    liquid = flux * channel.bulk_resistance
-    return liquid + boiling * (channel.dried(flux) - channel.saturation_fall - liquid)

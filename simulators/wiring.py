@@ -37,7 +37,7 @@ def wire_sensors(
         if value is not None:
             source = constant(value)
         elif channel.role == "wall":
-            source = _wall(plant, plant.upstream[name])
+            source = _wall(plant, plant.profile.upstream[name])
         else:
             source = sources.get(channel.role) or _other(channel, plant, sources)
         lag = channel.lag if truth.lag is None else truth.lag
@@ -89,7 +89,8 @@ def _sources(plant: Plant, supply: SupplyModel) -> dict[str, Source]:
 
 
 def _wall(plant: Plant, upstream: float) -> Source:
-    return lambda: plant.wall - upstream * plant.spread
+    walls = plant.profile.walls
+    return (lambda: walls[upstream]) if upstream else (lambda: plant.wall)
 
 
 def _other(channel: Channel, plant: Plant, sources: dict[str, Source]) -> Source:

@@ -132,6 +132,29 @@ def test_a_rigs_heater_table_tells_the_truth(bench, name):
     assert time_constant == pytest.approx(heater.time_constant, rel=0.3)
 
 
+def test_no_sensor_jumps_when_boiling_starts_downstream(bench):
+    rig = bench("subcooled-2", ["simulation.noise=0"])
+    rig.heat(70)
+    rig.wait(200)
+    rig.heat(100)
+    readings = rig.record(40)
+    for name in rig.rig.named("wall"):
+        assert np.diff(readings[name]).max() * 50 <= 30 / rig.rig.heater.heat_capacity
+
+
+def test_the_truth_is_of_the_conditions_before_the_cut(bench):
+    rig = bench("split-flow", loops=True)
+    preheater = rig.twins["preheater_supply"]
+    preheater.write("preheater", 40)
+    preheater.switch_on()
+    rig.heat(500)
+    rig.wait(20)
+    before = rig.simulation.truth()["chf_W_m2"]
+    rig.daq.cut()
+    rig.wait(5)
+    assert rig.simulation.truth()["chf_W_m2"] == pytest.approx(before, rel=1e-4)
+
+
 def test_single_phase_closes_the_energy_balance(bench):
     rig = bench(settings=["conditions.subcooling=25 K"])
     rig.heat(30)
