@@ -34,8 +34,9 @@ class Chart:
             if self.simulated:
                 drawn.suptitle("SIMULATED DATA", x=0.985, ha="right", fontsize=7, color="#b00020")
             # Laid out once, and not again for each format.
-            drawn.draw_without_rendering()
-            drawn.set_layout_engine("none")
+            if engine := drawn.get_layout_engine():
+                engine.execute(drawn)
+                drawn.set_layout_engine(None)
             return {ending: figures.render(drawn, ending) for ending in figures.FORMATS}
 
 

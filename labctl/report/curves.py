@@ -24,7 +24,7 @@ _AXES = {
     "subcooling_K": "Inlet subcooling (K)",
 }
 _BARS = "Bars are 95 % uncertainties."
-_THIN = {"elinewidth": 0.5, "capthick": 0.5, "linestyle": "none"}
+_THIN: dict[str, Any] = {"elinewidth": 0.5, "capthick": 0.5, "linestyle": "none"}
 _KEY = {"color": figures.GREY, "linestyle": "none"}
 Entries = dict[str, dict[str, Any]]
 

@@ -63,7 +63,7 @@ def _budget(point: Point, drawn: "Figure") -> None:
             rest = parts[_LARGEST - 1 :]
             parts[_LARGEST - 1 :] = [(f"{len(rest)} others", sum(u * u for _, u in rest) ** 0.5)]
         bars = axes.barh(range(len(parts)), [percent * part for _, part in parts], height=0.65)
-        axes.bar_label(bars, fmt="{:.2g}", padding=2, fontsize=7)
+        axes.bar_label(bars, fmt="{:.2f}", padding=2, fontsize=7)
         axes.set_yticks(range(len(parts)), [label(name[:30]) for name, _ in parts])
         axes.tick_params(axis="y", length=0)
         axes.set(ylim=(_LARGEST - 0.4, -0.6), xlabel="Share of the value (%)")

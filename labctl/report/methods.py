@@ -8,7 +8,7 @@ import numpy as np
 from labctl import units
 from labctl.config import Experiment, Rig, Steady
 from labctl.records import Point
-from labctl.report.series import Series, shown
+from labctl.report.series import Series, is_from_table, shown
 from labctl.runfile import Run
 
 _PROCEDURES = {
@@ -53,7 +53,7 @@ def _procedure(run: Run, curves: list[Series]) -> list[str]:
     ]
     if source is None:
         return [_stepping(run.rig, curves), *steadiness, _guards(experiment)]
-    if run.row_count():
+    if not is_from_table(run):
         return [f"The points were found in the log {source}.", *steadiness]
     return [f"The points are the rows of the table {source}."]
 
@@ -133,7 +133,7 @@ def _guards(experiment: Experiment) -> str:
     ]
     if chf.oscillation:
         rules.insert(2, f"a pressure oscillation grew beyond {chf.oscillation / 1e3:g} kPa")
-    return f"The heater was switched off when {'; when '.join(rules[:-1])}; or when {rules[-1]}."
+    return f"The heater was set to go off when {'; when '.join(rules[:-1])}; or when {rules[-1]}."
 
 
 def _crisis(curves: list[Series]) -> str:

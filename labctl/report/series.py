@@ -79,6 +79,11 @@ def collect(runs: Sequence[Run]) -> list[Series]:
     return found
 
 
+def is_from_table(run: Run) -> bool:
+    """Whether its points were the rows of a table, so that it has no course in time."""
+    return "source" in run.meta and run.row_count() == len(run.points())
+
+
 def shown(points: Sequence[Point], key: str) -> tuple[Floats, Floats]:
     """A result and its uncertainty in the unit that people read, with NaN where there is none."""
     quantity = RESULTS[key]

@@ -10,7 +10,7 @@ from labctl import figures, units
 from labctl.arrays import Floats
 from labctl.config import Rig
 from labctl.report.chart import Chart, legend_below
-from labctl.report.series import Series
+from labctl.report.series import Series, is_from_table
 from labctl.runfile import Run
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ _BINS = 1000
 
 def history_charts(runs: list[Run]) -> Iterator[Chart]:
     for index, run in enumerate(runs, 1):
-        if run.row_count() > 1:
+        if run.row_count() > 1 and not is_from_table(run):
             name = f"history-{index}" if len(runs) > 1 else "history"
             caption = f"The whole of {run.path.name}. Shading marks the window of each point."
             yield Chart(
@@ -117,5 +117,6 @@ def _trip(series: Series, drawn: "Figure") -> None:
         axes.axvline(0, color=figures.GREY, linewidth=0.6, linestyle="--")
         axes.set_ylabel(title)
     pressure.set(xlabel="Time from the trip (s)", xlim=(-_BEFORE, _AFTER))
+    pressure.set_xticks(np.arange(-_BEFORE, _AFTER + 1, 5))
     drawn.align_ylabels()
     legend_below(drawn, entries)

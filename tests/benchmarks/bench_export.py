@@ -52,7 +52,7 @@ def main():
             cpu, peak = export(run, target := Path(folder, name, f"out{FORMATS[name]}"))
             size = sum(file.stat().st_size for file in target.parent.iterdir())
             print(
-                f"{name:5}{cpu:6.1f} s of CPU, peak {peak / 1e6:4.0f} MB, wrote {size / 1e6:4.0f} MB"
+                f"{name:5}{cpu:6.1f} s of CPU, peak {peak / 1e6:4.0f} MB, file {size / 1e6:4.0f} MB"
             )
 
 

@@ -44,7 +44,7 @@ def main():
             growth = f", {(read + replayed) / previous:.1f} times the last" if previous else ""
             size = path.stat().st_size / 1e6
             print(
-                f"{rows:7,} rows, {size:4.1f} MB: read {read:.2f} s, replay {replayed:.2f} s{growth}"
+                f"{rows:7,} rows, {size:.0f} MB: read {read:.2f} s, replay {replayed:.2f} s{growth}"
             )
             previous = read + replayed
 
