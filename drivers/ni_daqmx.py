@@ -91,6 +91,8 @@ class NiDaqmx(Instrument):
 
     def preload(self) -> None:
         import_module("drivers.daq.controller")
+        if self.setup.options.address.startswith("grpc://"):
+            import_module("nidaqmx._grpc_interpreter")  # nidaqmx leaves it until the first task
 
     def open(self) -> str:
         try:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
+from functools import cached_property
 from typing import Any, Protocol, Self
 
 from labctl.config import Document
@@ -36,7 +37,7 @@ class ServedRig:
         one_connection: bool = False,
         rtu: bool = False,
     ) -> None:
-        self.document, self._simulation, self._drivers = document, simulation, drivers
+        self._original, self._simulation, self._drivers = document, simulation, drivers
         self._makers: dict[str, Callable[[Live, Setup], Server]] = {
             "keysight-n5700": lambda live, setup: SupplyServer(live, setup, one_connection),
             "scpi-supply": lambda live, setup: SupplyServer(live, setup, one_connection),
@@ -65,19 +66,22 @@ class ServedRig:
                 self.servers[name] = server
                 stack.callback(server.stop)
             stack.callback(self.live.ended.set)
-            changes: dict[tuple[str, ...], Any] = {
-                ("instruments", name, key): value
-                for name, server in self.servers.items()
-                for key, value in server.settings.items()
-            }
-            if rig.fluid_table:  # the new file may lie in another folder
-                changes["fluid_table",] = str(rig.fluid_table.resolve())
-            self.document = self.document.edited(changes)
             self._stack = stack.pop_all()
         return self
 
     def __exit__(self, *exception: object) -> None:
         self._stack.close()
+
+    @cached_property
+    def document(self) -> Document:
+        changes: dict[tuple[str, ...], Any] = {
+            ("instruments", name, key): value
+            for name, server in self.servers.items()
+            for key, value in server.settings.items()
+        }
+        if table := self._simulation.rig.fluid_table:  # the new file may lie in another folder
+            changes["fluid_table",] = str(table.resolve())
+        return self._original.edited(changes)
 
     def tick(self) -> None:
         """Keep the plant and its log going while no client calls."""

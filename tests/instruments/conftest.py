@@ -1,12 +1,14 @@
+import copy
+import json
 import socket
 from contextlib import ExitStack
-from functools import cache
+from functools import cache, reduce
 
 import pytest
 from wire_support import serve
 
 from labctl import connections
-from labctl.config import rig_document, rig_from
+from labctl.config import Document, rig_document, rig_from
 
 PATIENT = {f"instruments.{name}.timeout": "10 s" for name in ("supply", "meter", "daq")}
 
@@ -17,19 +19,41 @@ def _shipped(rig):
 
 
 def _edited(document, changes):
-    return document.edited({tuple(key.split(".")): value for key, value in changes.items()})
+    """Like `Document.edited`, but quick, as it keeps no comments."""
+    data = document.data()
+    for key, value in changes.items():
+        *path, last = key.split(".")
+        table = reduce(lambda outer, name: outer.setdefault(name, {}), path, data)
+        table[last] = copy.deepcopy(value)
+    return Document("\n".join(_entries(data)), document.origin)
+
+
+def _entries(table):
+    return [f'"{key}" = {_toml(value)}' for key, value in table.items() if value is not None]
+
+
+def _toml(value):
+    if isinstance(value, dict):
+        return f"{{{', '.join(_entries(value))}}}"
+    return f"[{', '.join(map(_toml, value))}]" if isinstance(value, list) else json.dumps(value)
 
 
 class Wire:
     """A served rig, and real drivers that are closed when the test ends."""
 
-    def __init__(self, served, stack):
+    def __init__(self, document, served, stack):
         self.served, self.servers, self.plant = served, served.servers, served.live.now
         self._stack = stack
+        addresses = {
+            f"instruments.{name}.{key}": value
+            for name, server in served.servers.items()
+            for key, value in server.settings.items()
+        }
+        self.document = _edited(document, addresses)
 
     def driver(self, name, changes=None):
         """A new driver, unopened. `changes` reach its rig file, but not the servers'."""
-        document = _edited(self.served.document, changes or {})
+        document = _edited(self.document, changes) if changes else self.document
         return self._closing(connections.build(document, rig_from(document))[name])
 
     def open(self, name, changes=None):
@@ -39,7 +63,7 @@ class Wire:
 
     def switch(self, name):
         """What the guardian has: no channels, only the outputs that heat."""
-        return self._closing(connections.build_switches(self.served.document)[name])
+        return self._closing(connections.build_switches(self.document)[name])
 
     def inject(self, fault):
         with self.plant() as simulation:
@@ -63,7 +87,8 @@ def wire(described):
     with ExitStack() as stack:
 
         def start(changes=None, rig="chip-heater-c", **options):
-            return Wire(stack.enter_context(serve(described(changes, rig), **options)), stack)
+            document = described(changes, rig)
+            return Wire(document, stack.enter_context(serve(document, **options)), stack)
 
         yield start
 

@@ -264,7 +264,7 @@ def test_a_level_outside_the_range_is_refused_not_clamped(wire):
 
 def test_a_killed_runs_tasks_stop_neither_off_nor_the_next_run(wire, tmp_path):
     rig = wire()
-    (file := tmp_path / "rig.toml").write_text(rig.served.document.text, encoding="utf-8")
+    (file := tmp_path / "rig.toml").write_text(rig.document.text, encoding="utf-8")
     with subprocess.Popen([sys.executable, "-c", KILLED_RUN, file], stdout=subprocess.PIPE) as run:
         try:
             assert run.stdout.readline().strip() == b"running"

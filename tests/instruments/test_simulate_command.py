@@ -75,7 +75,7 @@ def test_ctrl_c_ends_it_without_a_traceback(tmp_path):
 @pytest.mark.parametrize("name", shipped("rig"))
 def test_every_channel_of_every_shipped_rig_can_be_read(wire, name):
     rig = wire(rig=name)
-    described = rig_from(rig.served.document)
+    described = rig_from(rig.document)
     for instrument in described.instruments:
         driver = rig.open(instrument, {f"instruments.{instrument}.timeout": "10 s"})
         for stream in driver.streams():
