@@ -24,6 +24,12 @@ class Report(NamedTuple):
     voltage: float | None
     on: bool | None
 
+    @property
+    def tampered(self) -> bool:
+        """Whether the supply holds another set point than it was told."""
+        told = self.voltage
+        return told is not None and abs(self.status.set_voltage - told) > 0.1 + 0.005 * told
+
 
 class SupplyLink:
     """Commands and polls of one supply. They share its lane, so a report is never out of step."""
@@ -40,6 +46,10 @@ class SupplyLink:
         return Stream(tuple(self.supply.setup.channels), 1 / max(rate, 2.0), self._poll)
 
     def deliver(self, voltage: float, current_limit: float) -> None:
+        if self._voltage is not None:
+            self._poll()
+            if self.report and self.report.tampered:
+                return  # a new set point would hide that from the guards
         self._voltage = None
         self.supply.apply(voltage, current_limit)
         self._voltage = voltage

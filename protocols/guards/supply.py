@@ -20,11 +20,10 @@ class SupplyGuard:
         self._on_since = min(self._on_since, report.t) if report.on else math.inf
         if report.on is False and status.on:
             return fault(f"{name} was switched on by someone else")
-        told = report.voltage
-        if told is not None and abs(status.set_voltage - told) > 0.1 + 0.005 * told:
+        if report.tampered:
             return fault(
                 f"the set point of {name} was changed by someone else, "
-                f"from {told:.2f} V to {status.set_voltage:.2f} V"
+                f"from {report.voltage:.2f} V to {status.set_voltage:.2f} V"
             )
         settled = report.t - self._on_since > self.SETTLING
         if report.on and (alarms := [one for one in status.alarms if settled or one != INHIBITED]):
