@@ -4,7 +4,7 @@ import select
 import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 
 from protocols.notify import start_detached
 
@@ -27,14 +27,12 @@ def keep_awake() -> Iterator[bool]:
         finally:
             set_state(ctypes.c_uint(_ES_CONTINUOUS))
     else:
-        inhibitor = _start_inhibitor()
-        try:
-            yield inhibitor is not None and _echoes(inhibitor)
-        finally:
-            if inhibitor:
-                inhibitor.terminate()
-                with suppress(OSError, subprocess.TimeoutExpired):
-                    inhibitor.communicate(timeout=1)
+        with ExitStack() as held:
+            if inhibitor := _start_inhibitor():
+                held.callback(_end, inhibitor)
+            if not (worked := inhibitor is not None and _echoes(inhibitor)):
+                held.close()
+            yield worked
 
 
 def _start_inhibitor() -> subprocess.Popen[bytes] | None:
@@ -44,6 +42,12 @@ def _start_inhibitor() -> subprocess.Popen[bytes] | None:
         return start_detached(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0)
     except (KeyError, OSError):
         return None
+
+
+def _end(inhibitor: subprocess.Popen[bytes]) -> None:
+    inhibitor.terminate()
+    with suppress(OSError, subprocess.TimeoutExpired):
+        inhibitor.communicate(timeout=1)
 
 
 def _echoes(inhibitor: subprocess.Popen[bytes]) -> bool:

@@ -17,6 +17,7 @@ from labctl.link import Client, NoAnswer, NoLiveRun
 from protocols.ownership import Holder, controllers
 from protocols.switching import Switching
 
+PATIENCE = 5.0
 _HEAD_START = 0.15
 """Seconds in which a run may stop itself. It then knows why, and does not report a fault."""
 _HUNG_WHILE_ON, _HUNG_WHILE_OFF = 0.5, 5.0
@@ -33,8 +34,8 @@ class Outcome:
     runs: dict[Holder, Fate]
 
 
-def switch_everything_off(document: Document, patience: float = 5.0) -> Outcome:
-    """Stop whichever run holds the rig, and try for `patience` seconds to read off back."""
+def switch_everything_off(document: Document) -> Outcome:
+    """Stop whichever run holds the rig, and try for `PATIENCE` seconds to read off back."""
     switches = build_switches(document)
     # One missing address must not keep the others from being switched off.
     if not any(switch.setup.options.address for switch in switches.values()):
@@ -63,7 +64,7 @@ def switch_everything_off(document: Document, patience: float = 5.0) -> Outcome:
         switching.stop()
         switching = Switching(switches)
 
-    deadline = time.monotonic() + patience
+    deadline = time.monotonic() + PATIENCE
     fates = {run.holder: run.fate for run in runs}
     while not switching.wait(0.05) and time.monotonic() < deadline:
         # A live run keeps its connections, and an instrument may allow no second one.

@@ -141,7 +141,7 @@ def _lock(
 
 @contextmanager
 def _card(name: str, run_file: Path | None) -> Iterator[None]:
-    _holders(name)  # clears away the cards of the dead
+    _holders("*")  # clears away the cards of the dead
     me = psutil.Process()
     since = datetime.now().astimezone().isoformat(" ", "seconds")
     written = os.path.realpath(run_file) if run_file else ""
