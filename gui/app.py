@@ -6,6 +6,7 @@ import traceback
 from pathlib import Path
 from types import TracebackType
 
+from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QApplication
 
 from gui.sheets import Sheet
@@ -26,7 +27,8 @@ def main(run_file: Path | None) -> int:
             told.add(repr(error))
             traceback.print_exception(kind, error, trace)
             text = f"{error!r}\n\nA run is not affected, and the emergency stop still works."
-            Sheet(window, "The window has met an error of its own", text)
+            title = "The window has met an error of its own"
+            QTimer.singleShot(0, window, lambda: Sheet(window, title, text))
 
     sys.excepthook = report
     # Ctrl-C ends the window alone. A run goes on, as it does when the window is killed.

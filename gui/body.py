@@ -61,6 +61,7 @@ class Body(QWidget):
         self.latest = Line("", "muted", 12)
         self._stack = QStackedWidget()
         self._stack.addWidget(self.idle)
+        self._stack.setMinimumSize(1080, 380)  # and not what the largest hidden page asks for
         parts = (self.alarms, self.offer, self.readouts, (self._stack, 1), self.latest)
         self.setLayout(column(*parts, margin=GAP))
         header.pages.chosen.connect(self.refresh)
@@ -101,7 +102,7 @@ class Body(QWidget):
             self.alarms.hide()
         self.readouts.setVisible(bool(sight and (going or page == RUN)))
         self.latest.setVisible(self.readouts.isVisibleTo(self))
-        if self._found and not going and not self.station.opening:
+        if self._found and self._could_attach():
             self.offer.say("A run is going on", str(self._found[0]), "warn")
         else:
             self.offer.hide()
@@ -157,7 +158,7 @@ class Body(QWidget):
 
     def _show_run(self, feed: Feed, sight: Sight, page: str) -> None:
         record = sight.record
-        self.readouts.show_sight(sight, feed.experiment)
+        self.readouts.show_sight(sight, feed)
         if (trip := self.alarms.show_sight(feed, sight)) and not self._review_if_ended:
             self.run.explain(trip)
             if page != REVIEW:
@@ -165,7 +166,7 @@ class Body(QWidget):
         if page == RUN:
             self.run.show_sight(sight)
         for event in record.events[-1:]:
-            self.latest.say(f"{words.clock(event.t)}  ·  {words.sentence(event.message)}")
+            self.latest.say(f"{words.clock(event.t)}  ·  {words.event(event)}")
         if page == REVIEW:
             self.review.live = feed.path if sight.going else None
             old, self._reviewed = self._reviewed, record
@@ -253,10 +254,15 @@ class Body(QWidget):
             shown = self.station.feed and self.station.feed.path
             self._found = [path for path in found if path != shown]
 
-        if self.station.going:
-            self._found = []
-        else:
+        if self._could_attach():
             in_thread(self, live_runs, take, lambda _: take([]))
+        else:
+            self._found = []
+
+    def _could_attach(self) -> bool:
+        station, page = self.station, self._header.pages.current
+        free = not station.going and not station.opening
+        return free and (page == SET_UP or (page == RUN and not station.feed))
 
     def _close(self) -> None:
         self._leaving = True

@@ -68,6 +68,8 @@ class Sheet(QFrame):
             and child.isEnabled()
             and not child.focusProxy()
         ]
+        if not stops:  # it is being dismissed
+            return False
         now = stops.index(focus) if (focus := self.focusWidget()) in stops else -1
         stops[(now + (1 if next else -1)) % len(stops)].setFocus()
         return True

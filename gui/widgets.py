@@ -1,6 +1,7 @@
 """The small parts that every page is built from. Users' text is always shown as plain text."""
 
 import html
+import sys
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -162,7 +163,9 @@ def button(
 
 
 def menu_button(text: str, look: str = "") -> QPushButton:
-    result = button(f"{text} ▾", look=look)
+    result = button(text, look=look)
+    result.setFixedHeight(result.sizeHint().height())  # the arrow may come from a taller font
+    result.setText(f"{text} ▾")
     result.setMenu(QMenu(result))
     result.menu().setToolTipsVisible(True)
     return result
@@ -190,7 +193,7 @@ class Banner(QFrame):
         self.setObjectName("banner")
         self.title, self.text = Label(size=15, bold=True), Line(size=14)
         layout = row(self.title, 4, (self.text, 1), *buttons)
-        layout.setContentsMargins(12, 5, 6, 5)
+        layout.setContentsMargins(12, 4, 5, 4)
         self.setLayout(layout)
         self.hide()
 
@@ -277,7 +280,10 @@ class Drawing(QWidget):
     def paintEvent(self, event: QPaintEvent) -> None:
         with QPainter(self) as painter:
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-            self.draw(painter)
+            try:
+                self.draw(painter)
+            except Exception:  # PySide can crash on one that leaves an overridden method
+                sys.excepthook(*sys.exc_info())  # type: ignore[arg-type]
 
     def draw(self, painter: QPainter) -> None:
         raise NotImplementedError

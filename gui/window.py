@@ -4,7 +4,7 @@ import gc
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from PySide6.QtCore import QCoreApplication, QSize, QTimer
+from PySide6.QtCore import QSize, QTimer
 from PySide6.QtGui import QCloseEvent, QPaintEvent
 from PySide6.QtWidgets import QFrame
 
@@ -33,7 +33,6 @@ class Window(QFrame):
         self._run_file = run_file
         self._body: Body | None = None
         self._key = StopKey(self, self.emergency_stop)
-        self._application().installEventFilter(self._key)
         if not self.preferences.restore_geometry(self):
             self.resize(self.screen().availableSize().boundedTo(QSize(1680, 1000)))
         # Left to itself, the collector would destroy Qt's objects on whichever thread woke it.
@@ -71,7 +70,7 @@ class Window(QFrame):
     def leave(self) -> None:
         """Let go of everything but the run itself."""
         self.preferences.keep_layout(self)
-        self._application().removeEventFilter(self._key)
+        self._key.setEnabled(False)
         self._sweeper.stop()
         if self._body:
             self._body.leave()
@@ -84,8 +83,3 @@ class Window(QFrame):
     def _change_theme(self) -> None:
         theme.apply("light" if theme.name() == "dark" else "dark")
         self.preferences.keep("theme", theme.name())
-
-    def _application(self) -> QCoreApplication:
-        application = QCoreApplication.instance()
-        assert application
-        return application

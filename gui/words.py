@@ -1,11 +1,12 @@
 """Values and states as the operator reads them."""
 
 import math
+import re
 from collections.abc import Mapping
 
 from gui.theme import Tone
 from labctl import units
-from labctl.records import RESULTS, Curve, Result, StopReason
+from labctl.records import RESULTS, Curve, Event, Result, StopReason
 from labctl.units import Kind
 
 MISSING = "–"
@@ -32,6 +33,11 @@ def number(value: float | None, kind: Kind, decimals: int | None = None) -> str:
         return MISSING
     shown = units.from_si(value, kind.shown, kind)
     return f"{shown:z.{kind.decimals if decimals is None else decimals}f}".replace("-", "−")
+
+
+def quantity(value: float | None, kind: Kind) -> str:
+    text = number(value, kind)
+    return text if text == MISSING else f"{text} {kind.shown}".rstrip()
 
 
 def si(values: Mapping[str, float | None], key: str) -> float | None:
@@ -89,4 +95,12 @@ def crisis(curve: Curve) -> str:
 
 
 def sentence(text: str) -> str:
-    return text[:1].upper() + text[1:]
+    """With a capital, unless it starts with a name such as `p_in`, whose case matters."""
+    return text[:1].upper() + text[1:] if re.match(r"[a-z-]+\b", text) else text
+
+
+def event(one: Event) -> str:
+    """A trip's message starts with its `stop_reason`, which is put in words."""
+    said, _, detail = one.message.partition(": ")
+    titles = [title for reason, (title, _) in ENDINGS.items() if reason == said]
+    return f"{titles[0]}. {sentence(detail)}" if titles else sentence(one.message)

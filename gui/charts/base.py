@@ -97,16 +97,22 @@ class Axis(pg.AxisItem):  # type: ignore[misc]
 
     def __init__(self, side: str) -> None:
         super().__init__(side)
-        self.room = 34 if side == "left" else 76
+        self.room = 26 if side == "left" else 76
         """The fewest pixels between ticks."""
         self.enableAutoSIPrefix(False)
         self.setStyle(tickFont=theme.font(11), tickLength=0, tickAlpha=255, tickTextOffset=5)
-        self.setStyle(hideOverlappingLabels=True if side == "bottom" else 8)
+        self.setStyle(hideOverlappingLabels=True)
         self.setGrid(255)
-        self.setZValue(-1000)
+
+    def boundingRect(self) -> QRectF:
+        """With room for a number at either end, which pyqtgraph would otherwise leave out."""
+        box: QRectF = super().boundingRect()
+        return (
+            box.adjusted(0, -8, 0, 8) if self.orientation == "left" else box.adjusted(-20, 0, 2, 0)
+        )
 
     def tickSpacing(self, low: float, high: float, size: float) -> list[tuple[float, float]]:
-        least = abs(high - low) / max(size / self.room, 2.5)
+        least = abs(high - low) / max(size / self.room, 3.2)
         return [(self.round_step(least), 0)] if 0 < least < math.inf else []
 
     def round_step(self, least: float) -> float:
@@ -136,14 +142,16 @@ class Chart(QWidget):
         self.legend = Legend(legend_rows)
         self.canvas = pg.PlotWidget(axisItems=self._axes, enableMenu=False)
         self.canvas.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
-        self.canvas.setMinimumSize(120, 36)
+        self.canvas.setMinimumSize(120, 24)
         self.canvas.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.plot = self.canvas.getPlotItem()
         self.plot.hideButtons()
-        self.plot.layout.setContentsMargins(0, 5, 2, 5)
+        self.plot.layout.setContentsMargins(0, 6, 2, 6)
         self.view = self.plot.getViewBox()
         self.view.setMouseEnabled(False, False)
         self.view.disableAutoRange()
+        for axis in self._axes.values():
+            axis.setZValue(-1000)  # the grid goes under the data
         self._axes["left"].setWidth(AXIS_WIDTH)
         self._notice = _Notice()
         self.canvas.setLayout(column(self._notice))
@@ -198,7 +206,8 @@ class Chart(QWidget):
 
     def frame(self, x: ArrayLike, y: ArrayLike, least: tuple[float, float] = (1.0, 1.0)) -> None:
         """Show all these values, over a span of no less than `least`."""
-        self.view.setRange(xRange=extent(x, least[0]), yRange=extent(y, least[1]), padding=0)
+        across, up = extent(x, least[0], from_zero=True), extent(y, least[1], from_zero=True)
+        self.view.setRange(xRange=across, yRange=up, padding=0)
 
     def changeEvent(self, event: QEvent) -> None:
         if event.type() == QEvent.Type.StyleChange and self._theme != theme.name():
@@ -218,10 +227,12 @@ class Chart(QWidget):
             self._axes["bottom"].setHeight(36)
 
 
-def extent(values: ArrayLike, least: float, padding: float = 0.07) -> tuple[float, float]:
-    """A range around the finite values."""
+def extent(values: ArrayLike, least: float, *, from_zero: bool = False) -> tuple[float, float]:
+    """A range around the finite values. With `from_zero`, a lowest of zero is its very end."""
     array = np.asarray(values, float)
     finite = array[np.isfinite(array)]
     low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, least)
-    half = max(high - low, least) * (0.5 + padding)
-    return (low + high) / 2 - half, (low + high) / 2 + half
+    half = max(high - low, least) * 0.57
+    bottom = (low + high) / 2 - half
+    bottom = 0.0 if low == 0 and from_zero else bottom
+    return bottom, max((low + high) / 2 + half, bottom + least)

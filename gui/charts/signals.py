@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gui import theme
-from gui.charts.base import Chart, Key
+from gui.charts.base import Chart, Key, extent
 from labctl.arrays import Floats
 
 
@@ -55,7 +55,6 @@ class SignalsChart(Chart):
             self.rule(rule.at, rule.tone, vertical=rule.vertical)
             if rule.label:
                 keys.insert(0, Key(rule.label, theme.colour(rule.tone), "dashes"))
-        self.legend.show_keys(keys)
-        self.frame(x, y, least=(0.1, 0.02))
-        if self._span or len(x) > 1:
-            self.view.setXRange(*(self._span or (x.min(), x.max())), padding=0.01)
+        self.legend.show_keys(keys if len(keys) > 1 else [])
+        span = self._span or ((x.min(), x.max()) if len(x) > 1 else extent(x, 1.0))
+        self.view.setRange(xRange=span, yRange=extent(y, 0.02), padding=0.005)

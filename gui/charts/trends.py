@@ -27,6 +27,8 @@ _MOST_STEPS = 80
 class TimeAxis(Axis):
     def __init__(self) -> None:
         super().__init__("bottom")
+        self.setGrid(False)  # upright lines are kept for steps and trips
+        self.setStyle(tickLength=4)
 
     def round_step(self, least: float) -> float:
         if least <= 0.5:
@@ -57,7 +59,7 @@ class Trend(Chart):
         self.marks = {}
         for kind, tone in MARKED.items():
             step = kind == "step"
-            colour = theme.colour(tone, 0.55 if step else 1.0)
+            colour = theme.colour(tone, 0.5 if step else 1.0)
             self.marks[kind] = self.line([], [], colour, 1.0 if step else 1.6)
         keys = [Key(trace.name, theme.series(index)) for index, trace in enumerate(self._traces)]
         self.curves = [self.line([], [], key.colour, 1.5 if len(keys) < 3 else 1) for key in keys]

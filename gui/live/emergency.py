@@ -9,8 +9,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from PySide6.QtCore import QEvent, QObject, Qt
-from PySide6.QtGui import QKeyEvent
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QKeySequence, QShortcut
+from PySide6.QtWidgets import QApplication, QWidget
 
 from gui.live.background import LABCTL, complaint
 from gui.live.launch import DETACHED
@@ -33,19 +34,24 @@ class Outcome(NamedTuple):
     """What was done, where the run itself did not do it."""
 
 
-class StopKey(QObject):
-    """An application-wide filter, because a shortcut is dead in menus and in other windows."""
+class StopKey(QShortcut):
+    """Works in every window and menu of the application, and in a modal box too."""
 
-    def __init__(self, owner: QObject, stop: Callable[[], None]) -> None:
-        super().__init__(owner)
+    def __init__(self, window: QWidget, stop: Callable[[], None]) -> None:
+        super().__init__(QKeySequence(KEY), window)
         self._stop = stop
+        self.setContext(Qt.ShortcutContext.ApplicationShortcut)
+        self.setAutoRepeat(False)
+        self.activated.connect(stop)
+        self.activatedAmbiguously.connect(stop)
+        if isinstance(application := QApplication.instance(), QApplication):
+            application.focusWindowChanged.connect(self._cover_modal)
 
-    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        if not isinstance(event, QKeyEvent) or event.key() != KEY:
-            return False
-        if event.type() == QEvent.Type.KeyPress and not event.isAutoRepeat():
-            self._stop()
-        return True
+    def _cover_modal(self) -> None:
+        """Qt's file dialog has modal warnings of its own, behind which a shortcut is dead."""
+        modal = QApplication.activeModalWidget()
+        if modal and not modal.findChild(StopKey) and self.isEnabled():
+            StopKey(modal, self._stop)
 
 
 def stop(run_file: Path | None, real_rig: Callable[[], str | None]) -> Outcome:

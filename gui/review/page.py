@@ -4,7 +4,7 @@ import math
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import QLocale, Qt, Signal
+from PySide6.QtCore import QLocale, Qt, QTimer, Signal
 from PySide6.QtWidgets import QApplication, QLineEdit, QStackedWidget, QWidget
 
 from gui import words
@@ -66,7 +66,6 @@ class ReviewPage(QWidget):
         self.live: Path | None = None
         """The run that is still being written, if any."""
         self.boiling, self.other = PointsChart(SUPERHEAT, FLUX), PointsChart(FLUX, COEFFICIENT)
-        self.other.names_series = False
         self.axes = [Choice(((one.label, key) for key, one in RESULTS.items()), 11) for _ in "yx"]
         for axis, key in zip(self.axes, (COEFFICIENT, FLUX), strict=True):
             axis.select(key)
@@ -110,6 +109,8 @@ class ReviewPage(QWidget):
         for index, entry in enumerate(self.table.rows.rows):
             if entry.identity == (path, number):
                 self.table.selectRow(index)
+                # Later, as a page that has just been made does not know its size yet.
+                QTimer.singleShot(0, self, lambda: self.table.scrollTo(self.table.currentIndex()))
 
     def _make_table(self) -> Grid[Entry]:
         table: Grid[Entry] = Grid(
@@ -163,6 +164,7 @@ class ReviewPage(QWidget):
         ]
         for chart in (self.boiling, self.other):
             chart.series, chart.levels = series, levels if len(series) == 1 else []
+            chart.names_series = chart is self.boiling and len(series) > 1
             chart.redraw()
         self.table.setColumnHidden(0, len(shown) < 2)
         self.table.setColumnHidden(1, len(series) <= len(shown))

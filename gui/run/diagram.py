@@ -97,7 +97,7 @@ class LoopDiagram(Drawing):
         painter.setPen(Qt.PenStyle.NoPen)
         painter.setBrush(theme.colour("warn" if on else "line"))
         painter.drawRoundedRect(QRectF(block.left() + 12, block.bottom() + 3, width - 24, 6), 2, 2)
-        power = units.show(words.si(status.live, "power_W") if status else None, units.POWER)
+        power = words.quantity(words.si(status.live, "power_W") if status else None, units.POWER)
         electric = [text for role in ("voltage", "current") for text, _ in self._readings(role)]
         box = QRectF(at.x() - 150, block.bottom() + 12, 300, 18)
         text = " · ".join([power, *electric]) if status else ""
@@ -147,7 +147,7 @@ class LoopDiagram(Drawing):
             return []
         values = self._status.values if self._status else {}
         known = [value for name in names if (value := values.get(name)) is not None]
-        text = units.show(max(known, default=None), self._rig.channels[names[0]].kind)
+        text = words.quantity(max(known, default=None), self._rig.channels[names[0]].kind)
         return [(prefix + text, "ink" if known and not self._stale else "faint")]
 
     def _drives(self, role: str) -> Caption:

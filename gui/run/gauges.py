@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from PySide6.QtCore import QEvent, QLineF, QPointF, QRectF, Qt
-from PySide6.QtGui import QHelpEvent, QPainter
+from PySide6.QtGui import QHelpEvent, QPainter, QResizeEvent
 from PySide6.QtWidgets import QToolTip, QWidget
 
 from gui import theme, words
@@ -21,7 +21,11 @@ class SteadyGauge(Drawing):
         super().__init__()
         self.settling: Settling | None = None
         self.stale = False
-        self.setFixedHeight(104)
+        self._scale = 1.0
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self._scale = min(max(self.width() / 260, 1.0), 1.3)
+        self.setFixedHeight(round(104 * self._scale))
 
     @property
     def verdict(self) -> tuple[str, str]:
@@ -37,11 +41,12 @@ class SteadyGauge(Drawing):
         return f"about {words.duration(settling.wait)}", "ink"
 
     def draw(self, painter: QPainter) -> None:
-        settling, width = self.settling, self.width()
+        settling, width = self.settling, self.width() / self._scale
         if settling is None:
             text = "Not waiting for a point"
             write(painter, QRectF(self.rect()), text, theme.font(), "faint", CENTRE)
             return
+        painter.scale(self._scale, self._scale)
         spread, small = settling.spread, theme.font(12)
         within = spread is not None and spread <= settling.band
         tone = "faint" if self.stale or spread is None else "good" if within else "warn"
@@ -73,7 +78,7 @@ class SteadyGauge(Drawing):
     def _place(self, ratio: float) -> float:
         low, high = _DECADES
         decades = min(max(math.log10(max(ratio, 1e-9)), low), high)
-        return 8 + (self.width() - 16) * (decades - low) / (high - low)
+        return 8 + (self.width() / self._scale - 16) * (decades - low) / (high - low)
 
 
 class GuardList(Drawing):
@@ -99,7 +104,7 @@ class GuardList(Drawing):
         size = 14 if self.width() > 300 else 12
         for index, margin in enumerate(self.margins):
             top, used = index * self._pitch(), margin.used or 0.0
-            tone = "danger" if used >= 0.95 else "warn" if used >= 0.8 else "good"
+            tone = "danger" if used >= 0.97 else "warn" if used >= 0.85 else "good"
             tone = tone if margin.armed and not self.stale else "faint"
             painter.setPen(pen(tone, 1.3))
             painter.setBrush(theme.colour(tone) if margin.armed else Qt.BrushStyle.NoBrush)
@@ -132,6 +137,8 @@ class Progress(Drawing):
         super().__init__()
         self.tones: list[str] = []
         self.place = self.left = ""
+        self._done = 1.0
+        """How much of the curve in progress."""
         self.setFixedHeight(30)
 
     def show_sight(self, sight: Sight, planned: int) -> None:
@@ -141,6 +148,10 @@ class Progress(Drawing):
             "danger" if curve.stop_reason == "fault" else "good" if curve.stop_reason else "accent"
             for curve in curves
         ] + ["line"] * (total - len(curves))
+        self._done = 0.0
+        if status and status.remaining and curves:
+            spent = status.t - curves[-1].start
+            self._done = spent / (spent + status.remaining / (total - status.curve + 1))
         count = len(sight.record.points)
         self.place = f"{count} point{'s' * (count != 1)}"
         if total > 1:
@@ -163,7 +174,8 @@ class Progress(Drawing):
         gap = 3 if len(self.tones) < 40 else 0
         pitch = (self.width() + gap) / max(len(self.tones), 1)
         for index, tone in enumerate(self.tones):
-            bar(painter, QRectF(index * pitch, 24, pitch - gap, 5), 1, tone)
+            share = self._done if tone == "accent" else 1.0
+            bar(painter, QRectF(index * pitch, 24, pitch - gap, 5), share, tone)
 
 
 class Gauges(QWidget):

@@ -26,7 +26,7 @@ class Planned(NamedTuple):
     def outcome(self) -> str:
         if self.curve is None:
             return "not started"
-        return words.ENDINGS[self.curve.stop_reason][0] if self.curve.stop_reason else "begun"
+        return words.ENDINGS[self.curve.stop_reason][0] if self.curve.stop_reason else "not ended"
 
 
 def _predicted(row: Planned) -> str:
@@ -52,7 +52,7 @@ class LogView(QWidget):
                 Column("Points", lambda row: str(row.points), 60, numeric=True),
                 Column("Predicted CHF", _predicted, 115, numeric=True),
                 Column("CHF", lambda row: words.crisis(row.curve) if row.curve else "", 150, True),
-                Column("Ended by", lambda row: row.outcome),
+                Column("Ending", lambda row: row.outcome),
             ],
             lambda row: "ink" if row.curve else "faint",
         )
@@ -60,7 +60,7 @@ class LogView(QWidget):
             [
                 Column("Time", lambda event: words.clock(event.t), 76, numeric=True),
                 Column("Kind", lambda event: event.kind, 90),
-                Column("Event, newest first", lambda event: words.sentence(event.message)),
+                Column("Event, newest first", words.event),
             ],
             lambda event: EVENT_TONES.get(event.kind, "ink"),
         )

@@ -73,6 +73,7 @@ class RunPage(QWidget):
         ended = record.endings
         self.tabs.buttons["Trip"].setVisible(bool(ended))
         self.controls.show_sight(sight)
+        self.gauges.setVisible(sight.link != "ended")
         self.gauges.show_sight(sight, len(experiment.curves))
         self.manual.setVisible(bool(status and status.state == "manual"))
         if status and status.manual:

@@ -1,18 +1,21 @@
 """The run's state and its main values, large enough to read from across the room."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
 from PySide6.QtCore import QLineF, QRectF, Qt
 from PySide6.QtGui import QFontMetricsF, QPainter
 from PySide6.QtWidgets import QFrame
 
 from gui import theme, words
-from gui.live.feed import Sight
+from gui.live.feed import Feed, Record, Sight
 from gui.theme import Tone
+from gui.traces import WALL
 from gui.widgets import Drawing, pen, row, write
 from labctl import units
 from labctl.config import Experiment
-from labctl.records import RESULTS
+from labctl.records import RESULTS, Curve
 from labctl.status import State, Status
 
 _STATES: dict[State, tuple[str, Tone]] = {
@@ -32,6 +35,13 @@ _TILES = {
     "subcooling_K": "Subcooling",
     "outlet_quality": "Outlet quality",
     "htc_W_m2K": "Coefficient",
+}
+_RESULTS = {
+    "Critical heat flux": units.HEAT_FLUX.shown,
+    "Predicted": units.HEAT_FLUX.shown,
+    "Peak wall": units.TEMPERATURE.shown,
+    "Points": "",
+    "Duration": "",
 }
 _NEAR = 10.0
 """Kelvin below its limit from which the wall is shown as a warning."""
@@ -88,16 +98,51 @@ class Readouts(QFrame):
         self.setObjectName("card")
         self.state = Tile("State", first=True)
         self.tiles = {key: Tile(title, RESULTS[key].kind.shown) for key, title in _TILES.items()}
-        self.setLayout(row((self.state, 16), *[(one, 10) for one in self.tiles.values()], gap=0))
+        self.results = {title: Tile(title, unit) for title, unit in _RESULTS.items()}
+        tiles = [(one, 10) for one in self.tiles.values()]
+        results = [(one, 14) for one in self.results.values()]
+        self.setLayout(row((self.state, 16), *tiles, *results, gap=0))
 
-    def show_sight(self, sight: Sight, experiment: Experiment) -> None:
+    def show_sight(self, sight: Sight, feed: Feed) -> None:
+        """Once the run has ended there are no present values, and its results take their place."""
         self.state.show_face(state_face(sight))
-        status = sight.status if sight.link != "ended" else None
+        ended, status = sight.link == "ended", sight.status
         for key, tile in self.tiles.items():
-            face = _face(key, status, experiment) if status else Face()
-            if status and not sight.fresh:
-                face = Face(face.value, "faint", "stale", "warn")
-            tile.show_face(face)
+            tile.setHidden(ended)
+            face = _face(key, status, feed.experiment) if status else Face()
+            tile.show_face(
+                Face(face.value, "faint", "stale", "warn") if status and not sight.fresh else face
+            )
+        for tile in self.results.values():
+            tile.setVisible(ended)
+        if ended:
+            for tile, face in zip(self.results.values(), _results(sight.record, feed), strict=True):
+                tile.show_face(face)
+
+
+def _results(record: Record, feed: Feed) -> Iterator[Face]:
+    """In the order of `_RESULTS`. Of a campaign, CHF is that of the last curve to reach it."""
+    flux, history = units.HEAT_FLUX, feed.history
+    curves = [curve for curve in record.curves if curve.chf] or record.curves
+    curve = curves[-1] if curves else Curve(1, {}, 0.0)
+    which = f"curve {curve.number}" * (len(record.curves) > 1)
+    if curve.chf:
+        margin = curve.chf.uncertainty and f"± {words.number(curve.chf.uncertainty, flux)}"
+        yield Face(
+            words.number(curve.chf.value, flux),
+            "ink",
+            " · ".join(filter(None, (margin or "", which))),
+        )
+    else:
+        yield Face(remark="not reached")
+    yield Face(words.number(curve.predicted_chf, flux, 0), "muted", curve.predicted_by)
+    walls = [index for index, trace in enumerate(feed.traces) if trace.panel == WALL]
+    highs = history.lines(history.start, history.end + 1, 8).values[:, walls]
+    highs = highs[np.isfinite(highs)]
+    yield Face(f"{highs.max():.1f}", "ink", "of the run") if highs.size else Face()
+    unsteady = sum(not point.steady for point in record.points)
+    yield Face(str(len(record.points)), "ink", f"{unsteady} unsteady" if unsteady else "")
+    yield Face(words.clock(history.end), "ink", feed.meta["started"][:16].replace("T", " "))
 
 
 def state_face(sight: Sight) -> Face:

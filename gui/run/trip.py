@@ -94,7 +94,7 @@ class TripView(QWidget):
         }
         for panel in _PANELS[:-1]:
             self.charts[panel].label_x(False)
-        plots = column(*zip(self.charts.values(), (15, 8, 8, 12), strict=True), gap=2)
+        plots = column(*zip(self.charts.values(), (13, 8, 8, 12), strict=True), gap=2)
         panes = (Card("", scrolling(holder(text))), 4), (Card("", (plots, 1)), 6)
         self.setLayout(column(split("trip", *panes)))
         self._shown: tuple[Feed, Curve, bool] | None = None
@@ -119,11 +119,11 @@ class TripView(QWidget):
         in_thread(
             self,
             lambda: signals_around(feed.path, feed.traces, curve),
-            lambda signals: self._shown is shown and self._show_signals(feed, signals),
+            lambda signals: self._show_signals(feed, signals) if self._shown is shown else None,
             lambda error: self.values.say(explain(error)),
         )
 
-    def _show_signals(self, feed: Feed, signals: Signals) -> bool:
+    def _show_signals(self, feed: Feed, signals: Signals) -> None:
         kinds = {trace.panel: trace.kind for trace in feed.traces}
         limits = feed.experiment.limits
         ceilings = {WALL: limits.temperature, PRESSURE: limits.pressure}
@@ -139,9 +139,8 @@ class TripView(QWidget):
             last = [y[t <= until][-1] for t, y in signals[panel].values() if (t <= until).any()]
             known = [value for value in last if np.isfinite(value)]
             text = f"{max(known):.{kind.decimals}f} {kind.shown}" if known else "no reading"
-            values.append(f"{panel} {text}".replace(" ", "\u00a0"))
-        self.values.say(" · ".join(values))
-        return True
+            values.append(f"{panel} {text}")
+        self.values.say("\n".join(" · ".join(pair) for pair in (values[:2], values[2:])))
 
 
 def _crisis(curve: Curve) -> str:

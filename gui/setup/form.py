@@ -30,6 +30,17 @@ _NAMES = {
     "rise_rate": "Rise rate",
     "temperature": "Wall temperature",
 }
+_HELP = {
+    "conditions.mass_flux": "In the channels",
+    "conditions.outlet_pressure": "Absolute",
+    "conditions.saturation_temperature": "At the outlet, instead of its pressure",
+    "conditions.inlet_temperature": "",
+    "conditions.subcooling": "Instead of the inlet temperature",
+    "tolerance.mass_flux": "",
+    "tolerance.inlet_temperature": "",
+    "tolerance.outlet_pressure": "",
+}
+"""Where a key's own description would only repeat its name."""
 
 
 class Field(QWidget):
@@ -47,7 +58,8 @@ class Field(QWidget):
         self._unit = ""
         title = _NAMES.get(name, words.sentence(name.replace("_", " ")))
         self._help = self._field.description or ("A list, with commas" if self._listed else "")
-        self.remark = Label(self._help, "faint", 11, wrap=True)
+        self._help = _HELP.get(f"{table}.{name}", self._help)
+        self.remark = Label(self._help, "muted", 11, wrap=True)
         self.editor = self._make_editor()
         self.editor.setAccessibleName(title)
         self.editor.setFixedWidth(176)
@@ -162,7 +174,7 @@ class Form(QWidget):
             restyle(tab, tone="danger" * (title in wrong))
 
     def _page(self, title: str, tables: Mapping[str, str]) -> QWidget:
-        layout = column(gap=7)
+        layout = column(gap=6)
         layout.setContentsMargins(0, 0, 4, 0)
         for table, caption in tables.items():
             self._page_of[table] = title

@@ -13,7 +13,6 @@ from gui.live.background import LABCTL, Child
 from gui.setup.draft import Draft
 from gui.theme import Tone
 from gui.widgets import Card, Label, button, column, holder, row, scrolling
-from labctl import units
 from labctl.config import Rig
 
 _MARKS: dict[str, tuple[str, Tone]] = {
@@ -42,7 +41,7 @@ class CheckLine(QWidget):
 
     def show_check(self, check: dict[str, str]) -> None:
         self.mark.say(*_MARKS[check["status"]])
-        self.name.say(words.sentence(check["name"]))
+        self.name.say(check["name"])
         self.message.say(check["message"], "muted" if check["status"] == "ok" else "ink")
 
 
@@ -129,21 +128,25 @@ class Preflight(Card):
     def _show(self, said: dict[str, Any]) -> None:
         order = list(_MARKS)
         self.checks = sorted(said["checks"], key=lambda check: order.index(check["status"]))
-        while len(self._lines) < len(self.checks):
+        channels = self._rig.channels if self._rig else {}
+        # A sensor that is in order has its line among the readings.
+        listed = [
+            one for one in self.checks if one["status"] != "ok" or one["name"] not in channels
+        ]
+        while len(self._lines) < len(listed):
             self._lines.append(CheckLine())
             self._list.addWidget(self._lines[-1])
         for index, line in enumerate(self._lines):
-            line.setVisible(index < len(self.checks))
-            if index < len(self.checks):
-                line.show_check(self.checks[index])
+            line.setVisible(index < len(listed))
+            if index < len(listed):
+                line.show_check(listed[index])
         self.note.setVisible(not self.checks)
         self.summary.say(*self.verdict())
         self._fresh = bool(said["readings"])
         self._silence.start()
-        channels = self._rig.channels if self._rig else {}
         self.readings.rows.show_rows(
             [
-                (name, units.show(said["readings"].get(name), one.kind))
+                (name, words.quantity(said["readings"].get(name), one.kind))
                 for name, one in channels.items()
             ]
         )

@@ -1,0 +1,177 @@
+"""The real window with real controllers, each in a process of its own."""
+
+import json
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from PySide6.QtCore import Qt
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QComboBox, QLineEdit
+from support import LABCTL
+from window_support import QUICK, click, sheet, standing_in, type_into, until, write_run
+from wire_support import simulate
+
+from labctl.link import Client, NoLiveRun
+from labctl.runfile import open_run
+
+
+def set_up(open_window):
+    Path("protocol.toml").write_text(QUICK, encoding="utf-8")
+    window = open_window()
+    until(lambda: window.body.setup.verdict.experiment)
+    return window, window.body
+
+
+def test_from_set_up_through_a_rehearsal_and_a_trip_to_review(open_window):
+    window, body = set_up(open_window)
+    setup = body.setup
+    type_into(setup.form.fields["conditions.saturation_temperature"].editor, "120")
+    until(lambda: setup.verdict.errors)
+    assert not setup.start.go.isEnabled()  # R134a has no boiling point there
+    type_into(setup.form.fields["conditions.saturation_temperature"].editor, "")
+    type_into(setup.form.fields["ramp.start"].editor, "50")
+    until(lambda: setup.preview.duration)
+    assert setup.preview.chart.curves[0]["steps_W_m2"][:2] == pytest.approx([5e5, 9e5])
+    click(setup.preflight.toggle)
+    until(lambda: setup.preflight.checks)
+    assert setup.preflight.summary.text().startswith("passed")
+    assert dict(setup.preflight.readings.rows.rows)["T_ambient"].startswith("2")
+
+    setup.start.fault.select("flow-loss")
+    type_into(setup.start.delay, "60")
+    click(setup.start.go)
+    until(lambda: body.station.feed)
+    assert window.windowTitle().startswith("SIMULATED")
+    body.run.curves.choose("htc", "cooper")
+    until(lambda: body.run.curves.coefficient.correlation)
+    assert body.run.curves.coefficient.correlation[0].startswith("cooper")
+    assert min(body.run.curves.coefficient.correlation[2]) > 1000
+
+    trip = body.run.trip
+    until(lambda: trip.isVisible() and trip.values.text() and not body.station.going)
+    assert (trip.headline.text(), body.alarms.title.text()) == ("Fault", "Fault")
+    assert "flow" in trip.detail.text().lower()
+    assert "off, and that was read back" in trip.heater.text()
+    assert "labctl check" in trip.advice.text()
+    t, mass_flux = trip.charts["Mass flux"].signals["mass_flow"]
+    assert mass_flux[0] == pytest.approx(870, rel=0.03)
+    assert mass_flux[t <= 0][-1] < 0.7 * 870
+
+    click(window.header.pages.buttons["Review"])
+    click(body.alarms.acknowledge)
+    body.refresh()
+    assert body.alarms.isHidden()
+    first = body.review.table.rows.rows[0].point
+    assert first.setpoint == pytest.approx(50)  # the edit, which was never saved
+    until(lambda: body.review.detail.samples.signals)
+    assert Path("protocol.toml").read_text(encoding="utf-8") == QUICK
+
+
+def test_manual_mode_records_into_the_run_file_under_the_rig_s_ceilings(open_window):
+    window, body = set_up(open_window)
+    click(body.setup.start.manual)
+    until(lambda: body.station.feed)
+    run, feed = body.run, body.station.feed
+    until(run.manual.isVisible)
+    type_into(run.manual.power, "900")
+    until(lambda: run.message.isVisible() and "above the ceiling" in run.message.text.text())
+    type_into(run.manual.conditions["mass_flux"], "800")
+    type_into(run.manual.power, "45 W/cm2")
+    until(lambda: body.readouts.tiles["mass_flux_kg_m2s"].face.value == "800")
+    until(lambda: body.readouts.tiles["power_W"].face.value == "45.0")
+    until(lambda: run.gauges.steady.verdict[0] == "steady")
+    click(run.controls.record)
+    until(lambda: run.curves.boiling.scatters)
+    click(run.controls.note)
+    sheet(window).findChild(QComboBox).setCurrentText("bubbly")
+    type_into(sheet(window).findChild(QLineEdit), "first bubbles")
+    until(lambda: feed.record.points[0].note)
+    click(run.controls.end)
+    click(sheet(window).buttons["End run"])
+    until(lambda: body.readouts.state.face.value == "Finished")
+    with open_run(feed.path) as recorded:
+        (point,), (curve,) = recorded.points(), recorded.curves()
+    assert (point.note, point.pattern) == ("first bubbles", "bubbly")
+    assert point.result.values["power_W"] == pytest.approx(45, rel=0.01)
+    assert point.result.values["mass_flux_kg_m2s"] == pytest.approx(800, rel=0.02)
+    assert (curve.stop_reason, curve.off_confirmed) == ("operator", True)
+
+
+def test_the_emergency_stop_cuts_the_supply_over_the_wire(open_window, tmp_path):
+    with simulate(tmp_path) as wire:
+        window, body = set_up(open_window)
+        body.setup.choose("rig", wire.rig)
+        click(body.setup.start.target.buttons["Real rig"])
+        click(body.setup.start.go)
+        click(sheet(window).buttons["Heat the real rig"])
+        until(lambda: wire.log()[-1]["power_W"] > 10 and body.station.feed)
+        assert window.windowTitle().startswith("REAL")
+        click(window.header.pages.buttons["Set up"])
+        QTest.keyClick(body.setup.form.fields["ramp.start"].editor, Qt.Key.Key_F12)
+        until(lambda: not wire.log()[-1]["output_on"])
+        until(body.run.trip.isVisible)
+        assert body.run.trip.headline.text() == "Stopped by the operator"
+        assert "off, and that was read back" in body.run.trip.heater.text()
+
+
+def test_the_emergency_stop_goes_to_the_supply_when_the_run_does_not_answer(open_window, tmp_path):
+    """The controller is a stand-in that never touches the supply, so only `labctl off` can."""
+    with simulate(tmp_path, "chip-heater-c", "--fault", "supply-found-on@0") as wire:
+        path = write_run(tmp_path / "hung.sqlite", rig=wire.rig, simulated=False)
+        with standing_in(path) as controller:
+            window = open_window(path)
+            controller.refusal = "stuck"
+            assert wire.log()[-1]["output_on"]
+            click(window.header.stop)
+            assert "Every heater is off" in sheet(window).text.text()
+            until(lambda: not wire.log()[-1]["output_on"])
+
+
+def start_run(name, speed):
+    options = ["--simulate", "--seed", "3", "--speed", speed, "--out", name, "--json"]
+    options += ["--set", "ramp.end=120 W/cm2"]
+    command = [*LABCTL, "run", "protocol.toml", "--rig", "chip-heater-c", *options]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+
+
+def run_time(path):
+    try:
+        return Client(path).status().t
+    except NoLiveRun:
+        return None
+
+
+def test_freezing_or_killing_a_window_changes_nothing_and_a_new_one_shows_it_all(open_window):
+    Path("protocol.toml").write_text(QUICK, encoding="utf-8")
+    path = Path("watched.sqlite").resolve()
+    watched, alone = start_run(path.name, "0.2"), start_run("alone.sqlite", "max")
+    until(lambda: run_time(path))
+    first = psutil.Popen([*LABCTL, "gui", path])
+    until(lambda: any(file.path == f"{path}-shm" for file in first.open_files()))
+    first.suspend()
+    frozen_at = run_time(path)
+    Client(path).request("speed", value=10)
+    until(lambda: run_time(path) > frozen_at + 10)
+    Client(path).request("speed", value=1)
+    first.kill()
+    first.wait()
+
+    body = open_window(path).body
+    assert body.station.going
+    Client(path).request("speed", value=0)
+    until(lambda: watched.poll() is not None and alone.poll() is not None)
+    results = [json.loads(process.communicate()[0]) for process in (watched, alone)]
+    assert results[0]["stop_reason"] == "completed"
+    assert results[0]["points"] == results[1]["points"] != []
+    with open_run(path) as one, open_run("alone.sqlite") as other:
+        samples = one.samples()
+        np.testing.assert_equal(samples, other.samples())
+    until(lambda: body.station.feed.history.rows == len(samples["t"]))
+    until(lambda: len(body.run.curves.boiling.scatters[0].data) == len(results[0]["points"]))
+    body.refresh()
+    t, celsius = body.run.trends.panels["Wall"].curves[0].getData()
+    assert (t[0], t[-1]) == pytest.approx(samples["t"][[0, -1]], abs=0.3)
+    assert np.nanmax(celsius) == pytest.approx(np.nanmax(samples["T_heater"]) - 273.15)
