@@ -155,7 +155,7 @@ def _ask(question: str) -> str:
 
 
 def _reference(level: float, kind: units.Kind) -> float:
-    while text := ask_to_heat(
+    while text := _ask(
         f"What does the reference read, in {kind.shown}? Enter if it is exact"
     ):
         try:
