@@ -14,9 +14,9 @@ from labctl.tables.layout import Layout, find_layout, value_columns
 from labctl.tables.options import HEAD_ROWS, ReadOptions, check_size
 from labctl.tables.source import Row, Source, gather
 
-_SUMMARY = re.compile(
-    r"(?:grand )?totals?|sum|mean|average|avg|min(?:imum)?|max(?:imum)?|std\.? ?dev|count", re.I
-)
+_TOTAL = re.compile(r"(?:(?:grand )?totals?|sum):?", re.IGNORECASE)
+# These may also label a case, in a column of text.
+_STATISTIC = re.compile(r"(?:mean|average|avg|min(?:imum)?|max(?:imum)?|std\.? ?dev|count):?", re.I)
 
 
 class Skipped:
@@ -55,9 +55,7 @@ def read_grid(
     for line, _ in above:
         skipped.add(line, "above the table, not read as data (--header-line moves its start)")
     body = _body(head, chain(head[layout.first_data :], rows), layout, skipped)
-    lines, content = gather(
-        without_cut_end(body, skipped) if may_be_cut else body, len(layout.names)
-    )
+    lines, content = gather(without_cut_end(body, skipped, may_be_cut), len(layout.names))
     units = layout.units + [""] * len(layout.names)
     columns = [
         Column.headed(name or f"column {index + 1}", column, units[index])
@@ -74,6 +72,7 @@ def _body(head: list[Row], rows: Iterable[Row], layout: Layout, skipped: Skipped
     width = len(layout.names)
     repeats = {tuple(row) for _, row in head[: layout.first_data]}
     openers = {row[0] for row in repeats}
+    labels = {row[0] for _, row in head[layout.first_data :] if len(row) > 1}
     shape: frozenset[int] | None = None
     for line, row in rows:
         first = row[0] = row[0].lstrip("\ufeff")
@@ -81,9 +80,9 @@ def _body(head: list[Row], rows: Iterable[Row], layout: Layout, skipped: Skipped
             skipped.add(line, "the header again, left out")
         elif first.startswith(("#", "//")) and _is_comment(row, width):
             skipped.add(line, "a comment, left out")
-        elif len(row) == 1 < width and cells.is_words(first):
+        elif len(row) == 1 < width and cells.is_words(first) and first not in labels:
             skipped.add(line, "text with no data, left out")
-        elif shape is not None and _SUMMARY.fullmatch(first.rstrip(":")):
+        elif shape and (_TOTAL.fullmatch(first) or (0 in shape and _STATISTIC.fullmatch(first))):
             skipped.add(line, "a summary of other rows, left out")
         else:
             if len(row) > width:
@@ -112,8 +111,8 @@ def _check_surplus(row: list[str], width: int, shape: frozenset[int] | None, pla
         )
 
 
-def without_cut_end(rows: Iterable[Row], skipped: Skipped) -> Iterator[Row]:
-    """For a file that ends without a newline: leave out a last row that was not written whole."""
+def without_cut_end(rows: Iterable[Row], skipped: Skipped, may_be_cut: bool) -> Iterator[Row]:
+    """Leave out a last row that was not written whole. `may_be_cut`: no newline ends the file."""
     recent: deque[Row] = deque(maxlen=21)
     for row in rows:
         if recent:
@@ -121,17 +120,18 @@ def without_cut_end(rows: Iterable[Row], skipped: Skipped) -> Iterator[Row]:
         recent.append(row)
     if recent:
         line, last = recent.pop()
-        if recent and _is_cut(last, [row for _, row in recent]):
+        if recent and _is_cut(last, [row for _, row in recent], may_be_cut):
             skipped.add(line, "the last line is cut short, and was left out")
         else:
             yield line, last
 
 
-def _is_cut(last: list[str], earlier: list[list[str]]) -> bool:
-    if len(last) <= min(max(value_columns(row), default=-1) for row in earlier):
-        return True
+def _is_cut(last: list[str], earlier: list[list[str]], may_be_cut: bool) -> bool:
     above = [row[len(last) - 1] for row in earlier if len(row) >= len(last)]
-    if not above or not all(map(cells.tidy_number, above)):
+    if len(last) <= min(max(value_columns(row), default=-1) for row in earlier):
+        # An editor may have added the newline since.
+        return may_be_cut or (len(above) >= 8 and len(last[-1]) < min(map(len, above)))
+    if not may_be_cut or not above or not all(map(cells.tidy_number, above)):
         return False
     if not cells.tidy_number(last[-1]):
         return bool(re.fullmatch(r"[-+.,\d]+(?:[eE][-+]?)?", last[-1]))

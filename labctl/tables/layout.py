@@ -53,19 +53,27 @@ def _header_above(
     rows: list[list[str]], values: list[frozenset[int]], index: int, spaced: bool
 ) -> Layout | None:
     """The header of data that start at `index`, if the row or two above can be one."""
-    width = len(rows[index])
+    data, shape, width = rows[index], values[index], len(rows[index])
+    while index > 1 and not values[index - 1] and _has_no_readings(rows[index - 1], shape):
+        index -= 1
     above = _names(rows[index - 1], width, spaced)
     if index > 1 and all(rows[index - 1][i] == "1" for i in values[index - 1]):
         names = _names(rows[index - 2], width, spaced)
-        if (
-            _can_head(names, rows[index], values[index])
-            and len(names) >= len(above)
-            and is_unit_row(above)
-        ):
+        if _can_head(names, data, shape) and len(names) >= len(above) and is_unit_row(above):
             return Layout(names, above, range(index - 2, index))
-    if _can_head(above, rows[index], values[index]):
+    if _can_head(above, data, shape):
         return Layout(above, [], range(index - 1, index))
     return None
+
+
+def _has_no_readings(row: list[str], shape: frozenset[int]) -> bool:
+    """Whether this is a row of data such as `Water,n/a,n/a`, which names nothing."""
+    if 0 in shape or is_unit_row(row[1:] or ["?"]):
+        return False
+    placeholders = [row[index] for index in shape if index < len(row)]
+    return not any(map(cells.is_words, placeholders)) or len(set(placeholders)) == 1 < len(
+        placeholders
+    )
 
 
 def _names(row: list[str], width: int, spaced: bool) -> list[str]:

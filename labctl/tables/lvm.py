@@ -60,9 +60,7 @@ def read_lvm(text: Text, progress: Progress | None) -> Source:
         )
     segments, skipped = [first], Skipped()
     data = _data(rows, segments, skipped)
-    lines, content = gather(
-        without_cut_end(data, skipped) if text.may_be_cut else data, len(first.names)
-    )
+    lines, content = gather(without_cut_end(data, skipped, text.may_be_cut), len(first.names))
     units = ["", *first.keys.get("Y_Unit_Label", []), *[""] * len(first.names)]
     timed = first.first("X_Dimension") in ("Time", "")
     columns = [

@@ -4,6 +4,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
 T = np.arange(0, 900, 0.25)
 
@@ -41,8 +43,8 @@ def test_a_level_is_steady_after_the_average_and_the_window(replay):
     result = replay(60 + noise(0.005))
     assert (result["rows"], result["steady_s"], result["trip"]) == (len(T), [125], None)
     assert result["watched"]["#2"]["mean"] == pytest.approx(60, abs=0.001)
-    settings = ("--set", "steady.window=20 s", "--set", "steady.average=2 s")
-    assert replay(60 + noise(0.005), *settings)["steady_s"] == [22]
+    shorter = ("--set", "steady.window=20 s", "--set", "steady.average=2 s")
+    assert replay(60 + noise(0.005), *shorter)["steady_s"] == [22]
 
 
 def test_bands_tell_what_a_ripple_allows(replay):
@@ -143,3 +145,29 @@ def test_the_terminal_view_and_bad_input(cli):
     ]:
         outcome = cli(*watch, *arguments)
         assert (outcome.status, message in outcome.err) == (2, True), outcome.err
+
+
+@settings(max_examples=40, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(
+    st.lists(
+        st.tuples(
+            st.sampled_from([0, 0, 1e-6, 0.1, 2, 1000]),
+            st.sampled_from(["", "OVER", "-300", "20", "20", "60", "149", "155", "1e30"]),
+            st.sampled_from(["", "OVER", "-5", "0", "50", "50", "1e30"]),
+        ),
+        min_size=1,
+        max_size=40,
+    ),
+    st.sampled_from(["moving-average", "std-dev"]),
+)
+def test_any_log_gives_a_result_or_an_explanation(cli, rows, criterion):
+    times = np.cumsum([step for step, _, _ in rows])
+    lines = [f"{t},{wall},{flux}\n" for t, (_, wall, flux) in zip(times, rows, strict=True)]
+    Path("log.csv").write_text("t [s],T [C],q [W/cm2]\n" + "".join(lines), encoding="utf-8")
+    arguments = ("--watch", "T", "--heat-flux", "q", "--set", f"steady.criterion={criterion}")
+    outcome = cli("replay", "log.csv", *arguments, "--json")
+    assert outcome.status in (0, 2)
+    if outcome.status == 0:
+        assert outcome.json["rows"] == len(rows)
+        # Whatever it is called, a reading above the limit never passes without a trip.
+        assert outcome.json["trip"] or all(wall != "155" for _, wall, _ in rows)

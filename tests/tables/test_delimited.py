@@ -240,3 +240,23 @@ def test_a_remark_may_span_lines(read):
     table = read('t,note\n0,"first\nsecond, third"\n1,=1+1\n')
     assert table.texts("note") == ["first\nsecond, third", "=1+1"]
     assert table.lines.tolist() == [2, 4]
+
+
+@pytest.mark.parametrize("first", ["Water", "Water,,", "Water,n/a,n/a", "Water,tbd,tbd"])
+def test_a_first_row_without_numbers_is_no_header(read, first):
+    table = read(f"fluid,p,G\n{first}\nWater,2.5,3\nmax,1,2\n", missing=["tbd"])
+    assert table.texts("fluid") == ["Water", "Water", "max"]
+    assert table.numbers("p") == pytest.approx([np.nan, 2.5, 1], nan_ok=True)
+
+
+def test_a_cut_line_that_an_editor_has_ended(read):
+    log = "t,T,q\n" + "".join(f"{i},100.25,5.5\n" for i in range(12))
+    assert len(read(log + "12,10\n")) == 12
+    assert len(read(log + "12,100.25\n")) == 13
+
+
+def test_progress_is_told_while_a_long_file_is_read(tmp_path):
+    (path := tmp_path / "long.csv").write_text("t,T\n" + "1,20.5\n" * 10_000, encoding="utf-8")
+    shares = []
+    assert len(read_table(path, progress=shares.append)) == 10_000
+    assert shares == sorted(shares) and shares[0] < 0.3 and 0.9 < shares[-1] <= 1
