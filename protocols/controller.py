@@ -145,10 +145,12 @@ class Controller:
 
     @property
     def is_steady(self) -> bool:
-        """Not while a watched sensor stands still: a frozen one would look steadiest of all."""
-        patience = self.experiment.limits.frozen / 6
-        return self.steady.steady and all(
-            one.t - one.changed <= patience + one.period for one in self._watched
+        """Not while a guard is about to find a sensor frozen or silent, which looks steady too."""
+        limits, now = self.experiment.limits, self.readings.t
+        return (
+            self.steady.steady
+            and all(one.t - one.changed <= limits.frozen / 6 + one.period for one in self._watched)
+            and all(one.is_fresh(now, limits.stale) for one, _ in self.guards.guarded)
         )
 
     def set_power(self, power: float) -> None:

@@ -39,29 +39,39 @@ class Desk:
         self._controller.bench.interrupt()
 
     def handle(self, action: Action, arguments: dict[str, Any]) -> None:
-        if action == "stop":
-            self.stop("stopped by the operator")
-        elif action in ("pause", "resume"):
-            self.paused = action == "pause"
-        elif action in ("record", "skip"):
-            if action == "record" and not (self._controller.guards.armed and self._controller.rows):
-                raise InputError("there are no readings at this power to record yet")
-            setattr(self, action, True)
-        elif action == "note":
+        if action == "note":
             self._note(arguments)
-            return
-        elif action == "set_power":
-            self.power = self._checked_power(_number(arguments.get("value")))
-        elif action == "set_conditions":
-            self._set_conditions({key: _number(value) for key, value in arguments.items()})
-        elif action == "fault":
-            self._simulation().inject(str(arguments.get("name")))
-        elif action == "speed":
-            self._simulation().speed = _number(arguments.get("value"))
         else:
-            raise InputError(f"'{action}' is no request that a run knows")
-        words = " ".join(f"{key} = {value}" for key, value in arguments.items())
-        self._controller.log("command", f"Operator: {action} {words}".strip(), arguments=arguments)
+            done = self._do(action, arguments)
+            self._controller.log("command", f"Operator: {done}", action=action, arguments=arguments)
+
+    def _do(self, action: Action, arguments: dict[str, Any]) -> str:
+        """Returns what was asked, in words."""
+        match action:
+            case "stop":
+                self.stop("stopped by the operator")
+            case "pause" | "resume":
+                self.paused = action == "pause"
+            case "skip":
+                self.skip = True
+            case "record":
+                if not (self._controller.guards.armed and self._controller.rows):
+                    raise InputError("there are no readings at this power to record yet")
+                self.record = True
+            case "set_power":
+                power = self.power = self._checked_power(_number(arguments.get("value")))
+                return f"power {units.show(power, units.POWER)}"
+            case "set_conditions":
+                return f"conditions {self._set_conditions(arguments)}"
+            case "fault":
+                self._simulation().inject(name := str(arguments.get("name")))
+                return f"simulated fault {name}"
+            case "speed":
+                speed = self._simulation().speed = _number(arguments.get("value"))
+                return f"{speed:g} times real time" if speed else "full speed"
+            case _:
+                raise InputError(f"'{action}' is no request that a run knows")
+        return action
 
     def _note(self, arguments: dict[str, Any]) -> None:
         texts = {
@@ -93,14 +103,16 @@ class Desk:
             raise InputError(f"one step may raise the power by at most {largest}")
         return power
 
-    def _set_conditions(self, changes: dict[str, float]) -> None:
+    def _set_conditions(self, arguments: dict[str, Any]) -> Target:
         self._require_manual()
+        changes = {key: _number(value) for key, value in arguments.items()}
         try:
             conditions: Conditions = self.conditions.updated(changes)
         except ValidationError as error:
             raise InputError(f"these are no conditions: {error.errors()[0]['msg']}") from None
-        self.target = target_for(self._experiment, self._fluid, conditions)
+        target = self.target = target_for(self._experiment, self._fluid, conditions)
         self.conditions = conditions
+        return target
 
     def _require_manual(self) -> None:
         if self._experiment.protocol.mode != "manual":

@@ -118,9 +118,10 @@ class Monitor:
             used = (flow.reference - readings.mass_flow) / (flow.reference - flow.least)
             least = units.show(flow.least / area, units.MASS_FLUX)
             yield Margin("Flow", armed, _share(used), f"trips below {least}")
-        if limits.pressure:
+        if limits.pressure and guards.target:
+            usual = guards.target.outlet_pressure
             yield _margin(
-                "Pressure", armed, readings.inlet_pressure, limits.pressure, units.PRESSURE
+                "Pressure", armed, readings.inlet_pressure, limits.pressure, units.PRESSURE, usual
             )
         yield _margin("Power", armed, readings.power, controller.heater.max_power, units.POWER)
         if swing := guards.oscillation:

@@ -54,7 +54,6 @@ class Guards:
         self._supplies: dict[str, SupplyGuard] = {}
         self.heater = HeaterGuard(experiment)
         self.target: Target | None = None
-        self._inlet = -math.inf, 0.0
         self.restart()
         for signal in signals.values():
             self._wire(signal)
@@ -135,7 +134,6 @@ class Guards:
 
     def see(self, now: Readings, reports: Mapping[str, Report | None]) -> None:
         """The guards that need several channels at once, about ten times a second."""
-        inlet = self._inlet_felt(now)
         if not (self.armed and self.target):
             return
         self._raise(self.flow.see(now, self.target))
@@ -145,7 +143,7 @@ class Guards:
         if self._setpoint > 0 and now.t >= self._next_contact:
             self._next_contact = now.t + 0.5
             saturation = self.target.saturation_at(now.outlet_pressure)
-            self._see_contacts(now, unsettled, inlet, saturation)
+            self._see_contacts(now, unsettled, saturation)
         wall = self._balance.wall(mean_of(now.values, self._last_walls), now.heat_flux)
         # A wall that is still cooling from a higher power is hot for another reason.
         if unsettled > -0.002 * self._setpoint:
@@ -182,21 +180,13 @@ class Guards:
             return self.flow.lost(now, mean)
         return None
 
-    def _inlet_felt(self, now: Readings) -> float:
-        """A wall lags behind an inlet that is warming, and is then rightly colder than it."""
-        (t, felt), inlet = self._inlet, now.inlet_temperature
-        if not math.isnan(inlet):
-            lag = math.exp((t - now.t) / (2 * self._rig.heater.time_constant))
-            self._inlet = now.t, inlet - max(0.0, inlet - felt) * lag
-        return self._inlet[1]
-
-    def _see_contacts(
-        self, now: Readings, unsettled: float, inlet: float, saturation: float
-    ) -> None:
+    def _see_contacts(self, now: Readings, unsettled: float, saturation: float) -> None:
         settled = max(0.0, now.heat_flux - max(0.0, unsettled) / self._rig.section.footprint_area)
         flux = now.heat_flux if unsettled >= -0.002 * self._setpoint else math.nan
         for name, contact in self._contacts.items():
-            self._raise(contact.see(now.values[name], flux, settled, inlet, saturation))
+            self._raise(
+                contact.see(now.values[name], flux, settled, now.inlet_temperature, saturation)
+            )
 
     def _see_supplies(self, now: Readings, reports: Mapping[str, Report | None]) -> None:
         for name, report in reports.items():

@@ -70,8 +70,9 @@ class JumpGuard:
 class ContactGuard:
     """A sensor that has come off reads too low, and would let the power rise until burn-out.
 
-    A heated wall is never colder than the inlet; one that has passed saturation stays there until
-    the power falls, even as boiling sets in; and more power always moves the sensor.
+    A heated wall may lag behind a warming inlet, but never falls below it; one that has passed
+    saturation stays there until the power falls, even as boiling sets in; and more power always
+    moves the sensor.
     """
 
     MARGIN = 3.0  # K
@@ -82,7 +83,7 @@ class ContactGuard:
 
     def restart(self) -> None:
         """After a fall in power or a change of conditions."""
-        self._was_saturated = False
+        self._warmest = -math.inf
         self._last_point: tuple[float, float] | None = None
         self._unmoved = 0
 
@@ -90,9 +91,9 @@ class ContactGuard:
         self, sensor: float, heat_flux: float, settled_flux: float, inlet: float, saturation: float
     ) -> Trip | None:
         """`settled_flux` is the part of `heat_flux` that the wall has had time to answer."""
-        if not self._was_saturated and sensor > saturation + self.MARGIN:
-            self._was_saturated = self._balance.wall(sensor, heat_flux) > saturation + self.MARGIN
-        floor = saturation if self._was_saturated else inlet
+        self._warmest = max(self._warmest, self._balance.wall(sensor, heat_flux))
+        was_saturated = self._warmest > saturation + self.MARGIN
+        floor = saturation if was_saturated else min(inlet, self._warmest)
         if self._balance.wall(sensor, settled_flux) < floor - self.MARGIN:
             return fault(
                 f"{self._name} reads {units.show(sensor, units.TEMPERATURE)}, too cold for "

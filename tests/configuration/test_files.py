@@ -55,7 +55,7 @@ def test_a_rig_saved_by_notepad_reads_the_same(tmp_path, encoding):
     ],
 )
 def test_a_ceiling_cannot_be_raised_from_outside_the_rig_file(setting):
-    with pytest.raises(InputError, match="ceiling|guard"):
+    with pytest.raises(InputError, match=r"ceiling|guard"):
         load(setting)
 
 
