@@ -105,15 +105,7 @@ def compare(
     """
     names = [methods] if isinstance(methods, MethodName) else methods
     asked = [get_method(name, quantity) for name in names]
-    data = collect(
-        quantity,
-        sources,
-        conditions=conditions,
-        rig=rig,
-        reading=reading,
-        premature=premature,
-        keep=keep,
-    )
+    data = collect(quantity, sources, conditions, rig, reading, premature, keep)
     counted = np.concatenate([found.left_out == "" for found in data])
     measured = np.concatenate([found.measured for found in data])[counted]
     fluids = np.concatenate([found.outlets.fluid for found in data])[counted]

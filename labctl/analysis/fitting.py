@@ -121,15 +121,7 @@ def fit(
     """
     base = get_method(method, quantity)
     start = _free_coefficients(base, free)
-    data = collect(
-        quantity,
-        sources,
-        conditions=conditions,
-        rig=rig,
-        reading=reading,
-        premature=premature,
-        keep=keep,
-    )
+    data = collect(quantity, sources, conditions, rig, reading, premature, keep)
     problem = _Problem(base, start, data)
     notes = [note for found in data for note in found.notes] + problem.notes
     held_out = _folds(problem.groups(group), folds, seed)

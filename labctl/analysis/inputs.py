@@ -98,7 +98,7 @@ class Inputs:
                 raise
         table.options = replace(table.options, missing=(*table.options.missing, *words.values()))
         for row, word in words.items():
-            self.unreadable.setdefault(row, f"{column.name} '{word[:40]}' is not a number")
+            self.unreadable.setdefault(row, f"{column.name} {word[:40]!r} is not a number")
         return table.values(column, kind)
 
     def absent(self, name: str, *others: str) -> InputError:

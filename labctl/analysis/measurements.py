@@ -80,12 +80,11 @@ class Measurements:
 def collect(
     quantity: Quantity,
     sources: Source | Sequence[Source],
-    *,
     conditions: Mapping[str, Any],
-    rig: "Rig | None" = None,
-    reading: ReadOptions | None = None,
-    premature: bool = False,
-    keep: Sequence[str] = (),
+    rig: "Rig | None",
+    reading: ReadOptions | None,
+    premature: bool,
+    keep: Sequence[str],
 ) -> list[Measurements]:
     """Read each source: a table, a run file, or the name of a shipped example."""
     check_quantity(quantity)

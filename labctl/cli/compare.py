@@ -87,5 +87,7 @@ def _show(result: Comparison) -> None:
             for name, score in scores
         ]
     title = f"{len(result.measured)} points of {', '.join(result.methods[0].by_fluid)}"
-    out.print(table(("Method", "Points", "In\nrange", *SCORE_HEADERS), rows, title))
+    scores_table = table(("Method", "Points", "In\nrange", *SCORE_HEADERS), rows, title)
+    scores_table.collapse_padding = True  # or the longest names would break at 80 columns
+    out.print(scores_table)
     out.print("MAE and MRE: the mean absolute and the mean of predicted/measured - 1.")

@@ -1,5 +1,6 @@
 """`labctl predict`: a correlation's value for one condition, or for each row of a table."""
 
+import json
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -83,12 +84,18 @@ def command(
     if target:
         _write(target, source, result)
     if as_json:
-        print_json({"rows": result.rows(), "notes": notes})
+        _print_rows(result, notes)
     elif source is None:
         _show_one(result)
     else:
         _show_rows(result, source, written=target is not None)
     return show_notes(notes)
+
+
+def _print_rows(result: Prediction, notes: list[str]) -> None:
+    """One row a line. Indenting within rows would take longer than predicting them."""
+    rows = ",\n    ".join(map(json.dumps, result.rows()))
+    print(f'{{\n  "rows": [\n    {rows}\n  ],\n  "notes": {json.dumps(notes)}\n}}')
 
 
 def _show_one(result: Prediction) -> None:

@@ -31,7 +31,7 @@ def get_fluid(name: str, table: Path | None = None) -> Fluid:
         if not near.startswith("Did"):
             near = "Give one of CoolProp's names, such as R134a or water, or HFE-7100."
         raise InputError(
-            f"'{name}' is not a fluid that labctl knows",
+            f"{name[:60]!r} is not a fluid that labctl knows",
             remedy=f"{near} Any other fluid needs a table of its saturation properties.",
         )
     return known
