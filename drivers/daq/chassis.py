@@ -1,6 +1,7 @@
 """nidaqmx, locally or through NI's gRPC server: its tasks, its errors and its deadlines."""
 
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -88,6 +89,8 @@ class Chassis:
 
     def watchdog(self, timeout: float) -> Any:
         name = self._task_name("watchdog")
+        # Where off was not confirmed it is left running on purpose, which nidaqmx warns of.
+        warnings.filterwarnings("ignore", f'Task of name "{name}"', nidaqmx.DaqResourceWarning)
         return WatchdogTask(self.name, name, timeout, grpc_options=self._session(name))
 
     def clear_leftover(self, purpose: str, *, unless_read: bool = False) -> None:

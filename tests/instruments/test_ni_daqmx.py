@@ -1,3 +1,4 @@
+import gc
 import itertools
 import subprocess
 import sys
@@ -288,7 +289,7 @@ def test_a_killed_runs_tasks_stop_neither_off_nor_the_next_run(wire, tmp_path):
     assert (level(rig, "permit"), level(rig, "pump")) == (0, 4)
 
 
-def test_each_output_takes_its_expiry_state_also_after_close(wire):
+def test_each_output_takes_its_expiry_state_also_after_close(wire, recwarn):
     rig = wire({"outputs.receiver.on_watchdog": "high"})
     daq = rig.open("daq")
     levels = {"permit": 1, "trigger": 1, "pump": 4, "receiver": 2}
@@ -296,6 +297,8 @@ def test_each_output_takes_its_expiry_state_also_after_close(wire):
         daq.write(output, value)
     daq.arm_watchdog(0.3)
     daq.close()
+    gc.collect()
+    assert not [one for one in recwarn if one.category is nidaqmx.DaqResourceWarning]
     wait_for(lambda: level(rig, "permit") == 0)
     assert [level(rig, output) for output in levels] == [0, 0, 4, 10]
     assert reading(rig.open("daq"), "T_heater") > 200  # as `labctl check` would, by a reset
@@ -335,6 +338,12 @@ def test_tasks_are_made_anew_when_the_server_has_forgotten_them(wire):
 def test_wrong_wiring_is_named(wire, changes, words):
     with pytest.raises(InstrumentError, match=words):
         reading(wire().open("daq", changes), "T_in")
+
+
+def test_a_thermocouple_on_a_voltage_module_needs_a_junction(wire):
+    daq = wire(rig="split-flow").open("daq", {"channels.T_left1.junction": None})
+    with pytest.raises(InstrumentError, match=r"T_left1.*give the channel a `junction`"):
+        reading(daq, "T_left1")
 
 
 def test_a_dead_server_is_an_instrument_error(unopened, refused_port):
