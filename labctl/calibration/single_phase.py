@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from statistics import fmean
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -63,6 +64,8 @@ def calibrate_heat_loss(
         for row in np.eye(len(terms))
     ]
     watts, share = _loss_uncertainty(fit, design, errors, notes)
+    if model == "regression":
+        share = max(share, _extrapolated(rig, liquids, fit, terms, notes))
     if not 0 <= coefficients[4] <= 1:
         notes.append(f"the fit gives a share of {coefficients[4]:.2%}, which cannot be a loss")
         coefficients[4] = np.clip(coefficients[4], 0, 1)
@@ -176,6 +179,24 @@ def _loss_uncertainty(
     if watts > typical / 4 and (largest := next(iter(budget), "")) and budget[largest] > watts / 2:
         notes.append(f"the uncertainty comes chiefly from the {largest}; calibrate sensors first")
     return watts, watts / typical if watts < typical else 1.0
+
+
+def _extrapolated(
+    rig: Rig, liquids: Sequence[Liquid], fit: Fit, terms: list[int], notes: list[str]
+) -> float:
+    """The share that the scatter leaves uncertain where the wall is at the rig's limit."""
+    chains = [one.chain for one in liquids]
+    flow = fmean(chain.mass_flow[0] for chain in chains) / KG_PER_HOUR
+    rise = rig.limits.temperature - chains[0].reading("ambient_temperature")[0]
+    rises = [chain.above_ambient[0] for chain in chains]
+    if rise - max(rises) > 2 * np.ptp(rises):
+        notes.append(
+            f"the wall was {min(rises):.1f} to {max(rises):.1f} K above ambient, and may reach "
+            f"{rise:.0f} K in a run: the loss there is extrapolated"
+        )
+    row = np.array([1.0, flow, rise, flow * rise])[terms]
+    uncertainty, loss = fit.random(row), abs(float(row @ fit.coefficients))
+    return uncertainty / loss if uncertainty < loss else 1.0
 
 
 def _loss_row(liquid: Liquid, residual: float) -> dict[str, Any]:

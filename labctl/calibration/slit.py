@@ -18,7 +18,9 @@ from labctl.reduction import Reducer
 from labctl.reduction.chain import Chain, known
 from labctl.reduction.pressure import inlet_loss, outlet_loss, slit_head
 
-_FRICTION_UNCERTAINTY = 0.3  # assumed: the flow in so short a channel is still developing
+_FRICTION_UNCERTAINTY = (
+    0.5  # assumed: in so short a channel the flow is developing, or in transition
+)
 _UNHEATED = 1.0  # K by which the power may warm the liquid
 
 

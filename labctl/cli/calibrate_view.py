@@ -66,21 +66,23 @@ def _cell(value: float | None, style: str) -> str:
 
 def _sensors(fit: dict[str, Any]) -> None:
     unit = difference_unit(fit["unit"])
-    rows = [
-        [
-            name,
-            "{:+.3g} to {:+.3g}".format(*one["error_before"]),
-            " ".join(
-                f"{coefficient:+.5g}{('', 'x', 'x²', 'x³')[power]}"
-                for power, coefficient in enumerate(one["coefficients"])
-            ),
-            f"{abs(one['largest_residual']):.2g}",
-            f"{one['uncertainty']:.2g}",
-        ]
-        for name, one in fit["channels"].items()
-    ]
-    headers = [f"Error before\n{unit}", f"True value\n{fit['unit']}", f"Residual\n{unit}, at most"]
+    rows = [[name, *_sensor(one)] for name, one in fit["channels"].items()]
+    headers = [f"Error before\n{unit}", f"True value\n{fit['unit']}", f"Residual\n≤ {unit}"]
     out.print(table(["Sensor", *headers, f"±\n{unit}"], rows))
+
+
+def _sensor(fit: dict[str, Any]) -> list[str]:
+    """To the second figure of its uncertainty."""
+    places = min(max(1 - math.floor(math.log10(fit["uncertainty"] or 1e-9)), 0), 4)
+    low, high = fit["error_before"]
+    offset, gain, *higher = fit["coefficients"]
+    curvature = "".join(f" {one:+.3g}x{power}" for one, power in zip(higher, "²³", strict=False))
+    return [
+        f"{low:+.{places}f} to {high:+.{places}f}",
+        f"{offset:+.{places}f} {gain:+.5f}x{curvature}",
+        f"{abs(fit['largest_residual']):.{places}f}",
+        f"{fit['uncertainty']:.{places}f}",
+    ]
 
 
 def _heat_loss(fit: dict[str, Any]) -> str:
@@ -96,7 +98,7 @@ def _heat_loss(fit: dict[str, Any]) -> str:
         law = " + ".join(f"({c:.4g} ± {u:.2g}){of}" for c, u, of in terms if c or u) + " W"
     return (
         f"Loss = {law}\nR² {_cell(fit['r_squared'], '.3f')}; "
-        f"± {fit['uncertainty_W']:.2g} W here, which is {fit['uncertainty']:.0%} of the loss"
+        f"± {fit['uncertainty_W']:.2g} W here; the rig gets ± {fit['uncertainty']:.0%} of the loss"
     )
 
 

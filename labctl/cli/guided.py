@@ -88,7 +88,7 @@ class Guide:
             shown = units.show(level, bath.kind)
             if (
                 not self.simulate
-                and _ask(f"Set {shown}. Enter when it is there, q to end") == "q"
+                and _prompt(f"Set {shown}. Enter when it is there, q to end") == "q"
             ):
                 break
             means = self._measure(experiment, bath, index)
@@ -146,7 +146,7 @@ def _settled(rows: Iterable[Row], rig: Rig, names: Sequence[str], rule: Steady) 
     return [fmean(value for _, value in window) if window else math.nan for window in windows]
 
 
-def _ask(question: str) -> str:
+def _prompt(question: str) -> str:
     err.print(f"{question}: ", end="", soft_wrap=True)
     answer = sys.stdin.readline() if sys.stdin else ""
     if not answer:
@@ -155,9 +155,7 @@ def _ask(question: str) -> str:
 
 
 def _reference(level: float, kind: units.Kind) -> float:
-    while text := _ask(
-        f"What does the reference read, in {kind.shown}? Enter if it is exact"
-    ):
+    while text := _prompt(f"What does the reference read, in {kind.shown}? Enter if it is exact"):
         try:
             number, unit = units.split(text)
             return units.to_si(number, unit or kind.shown, kind)

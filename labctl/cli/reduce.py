@@ -14,7 +14,7 @@ from labctl.cli.recorded import Rows, documents, points_of, stored_rig
 from labctl.cli.terminal import points_table
 from labctl.config import Document, Protocol, rig_from
 from labctl.errors import InputError
-from labctl.records import Curve, Point
+from labctl.records import Crisis, Curve, Point
 from labctl.reduction import Reducer, revision
 from labctl.reduction.curves import into_curves
 from labctl.reduction.recording import recording_of, reduction_needs, write_run
@@ -152,7 +152,7 @@ def _as_json(answer: Answer) -> dict[str, Any]:
                 "number": curve.number,
                 "stop_reason": curve.stop_reason,
                 "chf_W_m2": curve.chf and curve.chf.value,
-                "chf": curve.chf and asdict(curve.chf),
+                "chf": curve.chf and _crisis(curve.chf),
             }
             for curve in answer.curves
         ],
@@ -160,6 +160,11 @@ def _as_json(answer: Answer) -> dict[str, Any]:
         "revision": answer.revision,
         "notes": answer.notes,
     }
+
+
+def _crisis(chf: Crisis) -> dict[str, Any]:
+    fluxes = asdict(chf)
+    return {"convention": fluxes.pop("convention")} | {f"{k}_W_m2": v for k, v in fluxes.items()}
 
 
 def _show(answer: Answer, budget: bool) -> None:

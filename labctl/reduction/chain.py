@@ -77,7 +77,7 @@ class Chain:
         point = [float(variable[0]) for variable in state]
         try:
             values = np.array(properties(*point))[:, None]
-            result = values + np.zeros(len(state[0]))
+            result: Floats = values + np.zeros(len(state[0]))
             for index, variable in enumerate(state):
                 moves = variable - variable[0]
                 if (step := float(np.abs(moves).max())) > 0:

@@ -124,10 +124,10 @@ def test_a_corrected_range_rescales_the_stored_signal(cli, run_file):
 def test_chf_follows_the_footprint(cli, run_file):
     answer = cli("reduce", run_file, "--set", "section.footprint=1.25 cm2 ± 5 %", "--json").json
     (curve,) = answer["curves"]
-    assert [curve["chf"]["stable"], curve["chf"]["tripped"]] == approx(
+    assert [curve["chf"]["stable_W_m2"], curve["chf"]["tripped_W_m2"]] == approx(
         [2997962 / 1.25, 3.1e6 / 1.25]
     )
-    assert curve["chf"]["uncertainty"] / curve["chf_W_m2"] == approx(0.05, rel=0.01)
+    assert curve["chf"]["uncertainty_W_m2"] / curve["chf_W_m2"] == approx(0.05, rel=0.01)
     with open_run(run_file, 1) as run:
         assert run.curves()[0].chf.value == 2997962.0
 
