@@ -90,6 +90,8 @@ def test_conditions_without_a_loop_are_set_by_hand(simulate):
 
 
 def test_nothing_heats_while_the_conditions_cannot_be_met(simulate):
-    result = simulate("loops.flow.maximum=10 %", "tolerance.timeout=20 s").json
+    result = simulate(
+        "conditions.mass_flux=1500 kg/m2s", "loops.flow.maximum=40 %", "tolerance.timeout=20 s"
+    ).json
     assert "no flow to heat" in result["detail"]
     assert result["truth"]["peak_heater_C"] < 30

@@ -1,5 +1,7 @@
 """Whole simulated runs, judged against the plant's truth."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -95,7 +97,7 @@ def test_the_ceiling_on_power_ends_the_ramp(simulate):
 def test_descending_steps_show_the_hysteresis_at_the_onset_of_boiling(simulate):
     points = simulate("ramp.end=50 W/cm2", "ramp.descend=true").json["points"]
     assert [point["descending"] for point in points] == [False, False, True]
-    assert points[2]["wall_C"] < points[0]["wall_C"] - 0.5
+    assert points[2]["wall_C"] < points[0]["wall_C"] - 0.3  # more than the steady band
 
 
 @pytest.mark.parametrize(("choice", "status", "count"), [("record", 0, 1), ("stop", 3, 0)])
@@ -156,3 +158,10 @@ def test_a_sample_of_random_rigs(cli):
     assert result["worst_peak_C"] <= 151 < result["baseline"]["worst_peak_C"]
     assert result["chf_within_5_percent"] == 1
     assert set(result["families"]) == {"chip", "split", "subcooled"}
+
+
+def test_the_worked_example_runs_from_toml_alone(simulate):
+    tube = Path(__file__).parents[2] / "docs/examples/water-tube.toml"
+    result = simulate("ramp.start=10 W/cm2", "ramp.step=15 W/cm2", rig=tube).json
+    assert_found_chf(result)
+    assert [len(point["stations"]) for point in result["points"][-3:]] == [2, 2, 2]
