@@ -97,7 +97,9 @@ class FlowLoop:
         heater = self._heater
         if not heater:
             return self._by_hand["inlet_temperature"]
-        share = heating if heater.output in self._preheaters else self.shares.get(heater.output)
+        share = self.shares.get(heater.output)
+        if share is not None and heater.output in self._preheaters:
+            share = heating
         return self.nominal.inlet_temperature + _effect(heater, share, _GAINS["inlet"])
 
 

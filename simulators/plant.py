@@ -48,7 +48,7 @@ class Plant:
         self._nominal_chf = self.channel.critical
         self.wall = self.peak = self._chassis = nominal.inlet_temperature
         self.power = self.flux = self._wet_flux = self._delivered = self._boiling = 0.0
-        self._nucleated = self.burnt = self.dry_out = False
+        self._nucleated = self._was_heated = self.burnt = self.dry_out = False
         self._loop_behind = 0.0
         self._held = (*nominal, 0.0, self.wall)
         self._heated, self._recent_age = nominal, 0.0
@@ -140,7 +140,9 @@ class Plant:
 
     def _remember_conditions(self, dt: float, faults: Container[str]) -> None:
         """Those of a second or two ago, since a cut takes the pre-heater with it."""
-        if not self.power or faults or self.patch.size:
+        self._was_heated |= self.power > 0
+        is_over = self._was_heated and not self.power
+        if is_over or faults or self.patch.size or self.oscillation.amplitude:
             self._recent, self._recent_age = None, 0.0
         elif self._recent is None or self._recent_age >= 1.0:
             self._heated = self._recent or self._heated

@@ -80,7 +80,7 @@ class Simulation:
         for name, supply in self._auxiliaries.items():
             before = supply.voltage
             supply.advance(now, dt, _PREHEATER_RESISTANCE)
-            if supply.voltage != before:
+            if supply.enabled or supply.voltage != before:
                 for output in self._supplied[name]:
                     self._drive(output, supply.voltage)
         plant.advance(dt, power, schedule.lasting)

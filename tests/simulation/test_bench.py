@@ -181,7 +181,7 @@ def test_the_permit_also_inhibits_the_preheater(bench):
     cold = rig.plant.loop.inlet
     rig.daq.write("permit", 1)
     rig.wait(10)
-    assert rig.plant.loop.inlet - cold == pytest.approx(12.5, rel=0.1)
+    assert rig.plant.loop.inlet - cold == pytest.approx(0.5 * rig.rig.loops.inlet.span, rel=0.1)
 
 
 @pytest.mark.parametrize("name", shipped("rig"))
