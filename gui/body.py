@@ -17,7 +17,7 @@ from gui.live.background import Calculator, Child, in_thread
 from gui.live.emergency import Outcome
 from gui.live.feed import POLL, Feed, Record, Sight
 from gui.live.launch import Order
-from gui.live.station import Station
+from gui.live.station import Station, real_runs_first
 from gui.preferences import Preferences
 from gui.review.opened import Opened
 from gui.review.page import ReviewPage
@@ -26,7 +26,6 @@ from gui.run.readouts import Readouts
 from gui.setup.page import SetupPage
 from gui.sheets import Answer, Sheet
 from gui.widgets import GAP, Banner, Invitation, Line, button, column
-from labctl.link import live_runs
 from labctl.records import Curve
 from labctl.runfile.schema import is_run_file
 from labctl.status import NOT_OFF
@@ -118,6 +117,8 @@ class Body(QWidget):
         self._name_subject(page, going)
 
     def emergency_stop(self, then: Callable[[], object] = lambda: None) -> None:
+        if self._found and self._could_attach():  # the run that the banner names is meant
+            self.station.attach(self._found[0])
         setup = self.setup if self._built("setup") else None
         self.station.stop(setup.own_rig() if setup else lambda: None, partial(self._stopped, then))
         if setup:
@@ -255,7 +256,7 @@ class Body(QWidget):
             self._found = [path for path in found if path != shown]
 
         if self._could_attach():
-            in_thread(self, live_runs, take, lambda _: take([]))
+            in_thread(self, real_runs_first, take, lambda _: take([]))
         else:
             self._found = []
 

@@ -52,7 +52,6 @@ class PointsChart(Chart):
         """Its name, and its coefficient against heat flux, in SI."""
         self._now: Mapping[str, float | None] = {}
         self.names_series = True
-        self.empty = "Points appear here as they are recorded"
         self.plot_against(x, y)
 
     def plot_against(self, x: str, y: str) -> None:
@@ -73,15 +72,19 @@ class PointsChart(Chart):
         )
         self.ring = pg.ScatterPlotItem(size=17, brush=None, pen=self.stroke(theme.colour("ink"), 2))
         self.plot.addItem(self.ring)
-        self.mark(self._now)
+        self._place_ring()
 
     def mark(self, values: Mapping[str, float | None]) -> None:
         """Ring the present state, or the chosen point."""
-        self._now = values
-        x, y = words.shown(values, self.x_key), words.shown(values, self.y_key)
+        if values != self._now:
+            self._now = values
+            self._place_ring()
+
+    def _place_ring(self) -> None:
+        x, y = words.shown(self._now, self.x_key), words.shown(self._now, self.y_key)
         there = bool(np.isfinite(x + y))
         self.ring.setData([x] * there, [y] * there)
-        self.notice("" if there or self._x else self.empty)
+        self.notice("" if there or self._x else "No points")
         # Just after a step the coefficient is far off, which must not throw the scale about.
         loose = self._y and self.y_key == COEFFICIENT and y > 1.5 * max(self._y)
         xs, ys = [*self._x, x], [*self._y, np.nan if loose else y]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from PySide6.QtCore import QTimer, Signal
+from PySide6.QtCore import QEvent, QTimer, Signal
 from PySide6.QtGui import QShowEvent
 
 from gui import theme, words
@@ -56,6 +56,8 @@ class Trend(Chart):
 
     def redraw(self) -> None:
         self.plot.clear()
+        self._cursor = self.rule(0.0, "muted", vertical=True)
+        self._cursor.hide()
         self.marks = {}
         for kind, tone in MARKED.items():
             step = kind == "step"
@@ -64,6 +66,20 @@ class Trend(Chart):
         keys = [Key(trace.name, theme.series(index)) for index, trace in enumerate(self._traces)]
         self.curves = [self.line([], [], key.colour, 1.5 if len(keys) < 3 else 1) for key in keys]
         self.legend.show_keys(keys if len(keys) > 1 or self._traces[0].panel == WALL else [])
+
+    def point_at(self, t: float | None) -> None:
+        """Mark a time, and give beside the title the range that the traces have there."""
+        kind = self._traces[0].kind
+        text, times = kind.shown, self.curves[0].getData()[0]
+        if t is not None and len(times) and times[0] <= t <= times[-1]:
+            row = np.searchsorted(times, t, side="right") - 1
+            values = np.array([curve.getData()[1][row] for curve in self.curves])
+            known = np.sort(values[np.isfinite(values)])
+            ends = dict.fromkeys(f"{end:z.{kind.decimals}f}" for end in (*known[:1], *known[-1:]))
+            text = f"{' to '.join(ends) or words.MISSING} {text} at {words.clock(t)}"
+        self._cursor.setVisible(t is not None)
+        self._cursor.setPos(t or 0.0)
+        self.name_axes(self.legend.title, text)
 
     def show_lines(self, lines: Lines, span: tuple[float, float], marks: dict[str, Floats]) -> None:
         values = lines.values[:, self._columns]
@@ -84,7 +100,7 @@ class Trends(Card):
         self.chooser = menu_button("Channels", "quiet")
         self._stack = column(gap=4)
         super().__init__("Trends", (self._stack, 1), tools=[None, self.spans, self.chooser])
-        self.setToolTip("Scroll to zoom, drag to move, double-click to see the whole run")
+        self.spans.setToolTip("On a trend: scroll to zoom, drag to move, double-click to see all")
         self._preferences = preferences
         self.panels: dict[str, Trend] = {}
         self.span = (0.0, 1.0)
@@ -93,6 +109,7 @@ class Trends(Card):
         self._detail: tuple[float, float, History] | None = None
         self._marks = {kind: np.empty(0) for kind in MARKED}
         self._asked = (0.0, 0.0)
+        self._drawn: object = None
         self._pause = QTimer(self, singleShot=True, interval=120)
         self._pause.timeout.connect(lambda: self.detail_wanted.emit(*self._asked))
         remembered = preferences.text("trends/span")
@@ -135,6 +152,12 @@ class Trends(Card):
             length = min(SPANS[self.spans.current], max(last - first, 30.0))
             start = max(last - length, first)
             self.span = (start, start + length * 1.01)
+        marked = sum(map(len, self._marks.values()))
+        sources = (self._history.rows, marked, self._detail, *self.panels.values())
+        drawn = (self.span, self.width(), theme.name(), sources)
+        if drawn == self._drawn:
+            return
+        self._drawn = drawn
         lines = self._lines(self._history)
         start, end = self.span
         marks = {kind: t[(t >= start) & (t <= end)] for kind, t in self._marks.items()}
@@ -142,6 +165,13 @@ class Trends(Card):
             marks["step"] = np.empty(0)
         for panel in self.panels.values():
             panel.show_lines(lines, self.span, marks)
+
+    def point_at(self, t: float | None) -> None:
+        for panel in self.panels.values():
+            panel.point_at(t)
+
+    def leaveEvent(self, event: QEvent) -> None:
+        self.point_at(None)
 
     def showEvent(self, event: QShowEvent) -> None:
         self.refresh()
@@ -182,6 +212,9 @@ class Trends(Card):
             panel.label_x(title == titles[-1])
             panel.view.sigRangeChangedManually.connect(
                 lambda _, view=panel.view: self.zoom(*view.viewRange()[0])
+            )
+            panel.canvas.scene().sigMouseMoved.connect(
+                lambda at, view=panel.view: self.point_at(view.mapSceneToView(at).x())
             )
             panel.canvas.scene().sigMouseClicked.connect(self._clicked)
             self._stack.addWidget(panel, 14 if title == WALL else 11 if title == titles[-1] else 9)

@@ -10,7 +10,8 @@ from gui.live.background import explain, in_thread
 from gui.live.feed import Feed, Sight
 from gui.live.launch import Launch, Order
 from labctl.config import Document
-from labctl.errors import InputError
+from labctl.errors import InputError, LabctlError
+from labctl.link import Client, live_runs
 from labctl.runfile import open_run
 
 RigText = Callable[[], str | None]
@@ -117,6 +118,18 @@ class Station(QObject):
         if self.feed:
             self.feed.close()
         self.feed = None
+
+
+def real_runs_first() -> list[Path]:
+    """This user's live runs. One that does not answer counts as real."""
+
+    def simulated(run_file: Path) -> bool:
+        try:
+            return Client(run_file, 0.5).status().simulated
+        except LabctlError:
+            return False
+
+    return sorted(live_runs(), key=simulated)
 
 
 def _real_rig(run_file: Path) -> str | None:

@@ -71,7 +71,6 @@ class ReviewPage(QWidget):
             axis.select(key)
             axis.activated.connect(self._replot)
         for chart in (self.boiling, self.other):
-            chart.empty = "There are no points"
             chart.picked.connect(
                 lambda index, number: self.select(self._owners[index].path, number)
             )

@@ -39,8 +39,8 @@ def look(window):
 
 def later(window):
     from PySide6.QtCore import QTimer
-    import gui.body
-    gui.body.live_runs = list  # other runs on this computer are none of the benchmark's business
+    import gui.live.station
+    gui.live.station.live_runs = list  # leave other runs on this computer alone
     QTimer.singleShot(10, window, lambda: look(window))
 
 def first_paint(window, event, paint=Window.paintEvent, seen=[]):
@@ -123,7 +123,8 @@ def refresh_times(window, recording):
     trends, times = window.body.run.trends, []
     for _ in range(30):
         recording.grow(2)
-        catch_up(window, recording)
+        while window.body.station.feed.history.rows < recording.rows:
+            time.sleep(0.01)  # with no events handled, so that the redrawing is left to be timed
         clock, cpu = time.perf_counter(), time.thread_time()
         trends.refresh()
         for panel in trends.panels.values():

@@ -119,7 +119,8 @@ def test_the_emergency_stop_cuts_the_supply_over_the_wire(open_window, tmp_path)
 
 def test_the_emergency_stop_goes_to_the_supply_when_the_run_does_not_answer(open_window, tmp_path):
     """The controller is a stand-in that never touches the supply, so only `labctl off` can."""
-    with simulate(tmp_path, "chip-heater-c", "--fault", "supply-found-on@0") as wire:
+    left_on = ["--fault", "supply-found-on@0", "--set", "outputs.permit="]
+    with simulate(tmp_path, "chip-heater-c", *left_on) as wire:
         path = write_run(tmp_path / "hung.sqlite", rig=wire.rig, simulated=False)
         with standing_in(path) as controller:
             window = open_window(path)
@@ -155,7 +156,7 @@ def test_freezing_or_killing_a_window_changes_nothing_and_a_new_one_shows_it_all
     frozen_at = run_time(path)
     Client(path).request("speed", value=10)
     until(lambda: run_time(path) > frozen_at + 10)
-    Client(path).request("speed", value=1)
+    Client(path).request("speed", value=0.2)
     first.kill()
     first.wait()
 

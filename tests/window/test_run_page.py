@@ -106,7 +106,7 @@ def test_closing_during_a_run_asks(live, answer, stops):
 
 def test_set_up_offers_a_run_that_is_going_on(open_window, tmp_path, monkeypatch):
     path = write_run(tmp_path / "other.sqlite")
-    monkeypatch.setattr("gui.body.live_runs", lambda: [path])
+    monkeypatch.setattr("gui.live.station.live_runs", lambda: [path])
     with standing_in(path):
         window = open_window()
         click(window.body.attach)
@@ -114,6 +114,17 @@ def test_set_up_offers_a_run_that_is_going_on(open_window, tmp_path, monkeypatch
         click(window.header.pages.buttons["Set up"])
         until(lambda: "A run is going on" in window.body.setup.start.remark.text())
         assert not window.body.setup.start.go.isEnabled()
+
+
+def test_the_emergency_stop_reaches_a_run_that_is_only_offered(open_window, tmp_path, monkeypatch):
+    paths = [write_run(tmp_path / f"{name}.sqlite") for name in ("rehearsal", "real")]
+    monkeypatch.setattr("gui.live.station.live_runs", lambda: paths)
+    with standing_in(paths[0]), standing_in(paths[1]) as real:
+        real.change(simulated=False)
+        window = open_window()
+        until(window.body.offer.isVisible)
+        click(window.header.stop)
+        assert until(lambda: real.requests) == [("stop", {})]
 
 
 def test_what_is_written_appears_and_no_row_is_read_twice(live, monkeypatch):
@@ -160,6 +171,8 @@ def test_zooming_into_the_past_fetches_its_rows_on_every_trend(open_window, tmp_
     until(lambda: len(wall.curves[0].getData()[0]) >= 200)
     t, celsius = (values[::2] for values in wall.curves[0].getData())
     np.testing.assert_allclose(celsius, 26.85 + t / 100)
+    trends.point_at(105.05)
+    assert wall.legend.unit == "27.90 °C at 1:45"
     click(trends.spans.buttons["All"])
     assert trends.span[1] > 2999
 

@@ -3,6 +3,9 @@ from contextlib import suppress
 
 import psutil
 import pytest
+
+pytest.importorskip("PySide6.QtWidgets", exc_type=ImportError)
+
 from PySide6.QtCore import QCoreApplication, QEvent
 from window_support import standing_in, until, write_run
 
@@ -13,7 +16,7 @@ from gui.window import Window
 def alone(tmp_path, monkeypatch):
     """Apart from the user's settings, and from other runs on this computer."""
     monkeypatch.setenv("LABCTL_WINDOW_SETTINGS", str(tmp_path / "window.ini"))
-    monkeypatch.setattr("gui.body.live_runs", list)
+    monkeypatch.setattr("gui.live.station.live_runs", list)
     monkeypatch.chdir(tmp_path)
 
 
