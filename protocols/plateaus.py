@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import pairwise
+from statistics import fmean
 
 import numpy as np
 
@@ -11,7 +12,9 @@ from labctl.arrays import Floats
 from labctl.config import Protocol
 from labctl.errors import InputError
 from labctl.records import Crisis, Curve, Point
+from labctl.reduction.balance import Balance
 from labctl.reduction.recording import Recording
+from protocols.guards.slope import Mark, SlopeGuard
 from protocols.replay.faults import Found, broken_rows
 from protocols.replay.guarding import Guarding
 from protocols.replay.log import distinct_times
@@ -19,7 +22,8 @@ from protocols.replay.steps import find_steps
 from protocols.steady import SteadyState
 
 _NEW_STATE = 1.0  # K
-_FLOW_STEP, _OFF = 0.03, 0.01  # shares of the flow, and of the highest power
+_FLOW_STEP, _STEP_UP, _OFF = 0.03, 0.005, 0.01  # shares of flow, of power, and of the highest
+_BOILING = 0.02  # outlet quality
 
 
 class Log:
@@ -79,56 +83,81 @@ class Log:
         }
 
     def with_crisis(self, curve: Curve, points: list[Point]) -> Curve:
-        """The curve, ended at CHF if its wall ran away while the flow held."""
+        """The curve, ended at CHF if a guard finds one after its points, while the flow held."""
         own = [point for point in points if point.curve == curve.number]
-        rows = self._rows(curve.start, np.inf)
-        later = self._rows(own[-1].end, np.inf)
+        later = self._rows(
+            own[-1].end, min((p.start for p in points[own[-1].number :]), default=np.inf)
+        )
         pause = np.flatnonzero(self._off[later])
-        following = [point.start for point in points if point.curve > curve.number]
-        stop = later.start + int(pause[0]) + 1 if pause.size else rows.stop
-        rows = slice(rows.start, min(stop, self._rows(0, min(following, default=np.inf)).stop))
-        found = min(self._runaways(rows), default=None)
-        if found is None:
+        stop = later.start + int(pause[0]) + 1 if pause.size else later.stop
+        rising = [point for point in own if not point.descending and _heat_flux(point) > 0]
+        settled = [point for point in rising if point.steady]
+        found = [*self._runaways(slice(self._rows(curve.start, 0).start, stop))]
+        found += self._flattening(settled or rising[:-1], stop)
+        if not found:
             return curve
-        row = rows.start + found.row
-        t = float(self.times[row])
-        before = [point for point in own if point.end < t]
-        if not before or any(p.steady and not p.descending for p in own if p.start > t):
+        row, trip = min(found)
+        t, recent = float(self.times[row]), slice(max(row - 3, 0), row + 1)
+        below = [point for point in settled or rising if point.end < t]
+        if not below or any(point.start > t for point in settled):
             return curve
-        last, recent = before[-1].result.values, slice(max(row - 3, 0), row + 1)
-        stable, power = last["heat_flux_W_m2"], last["power_W"]
-        flow = np.nanmean(self._flow[self._rows(before[-1].start, before[-1].end)])
-        if not (stable and power and self._flow[recent].min() > self._protocol.limits.flow * flow):
+        flow = np.nanmean(self._flow[self._rows(below[-1].start, below[-1].end)])
+        if (self._flow[recent] < self._protocol.limits.flow * flow).any():
             return curve
-        tripped = max(stable, stable * float(np.nanmax(self._power[recent], initial=0.0)) / power)
-        mean = self._protocol.chf.convention == "mean"
-        chf = Crisis(
-            (stable + tripped) / 2 if mean else stable,
-            stable,
-            tripped,
-            "mean" if mean else "last-stable",
-            before[-1].result.uncertainty["heat_flux_W_m2"],
-        )
+        chf = self._bracket(below[-1], float(np.nanmax(self._power[recent], initial=0.0)))
         return replace(
-            curve,
-            end=t,
-            stop_reason="chf_excursion",
-            detail=found.trip.detail,
-            trip_time=t,
-            chf=chf,
+            curve, end=t, stop_reason=trip.reason, detail=trip.detail, trip_time=t, chf=chf
         )
+
+    def _bracket(self, last: Point, power: float) -> Crisis:
+        stable = _heat_flux(last)
+        tripped = stable * max(1.0, power / (last.result.values["power_W"] or power))
+        uncertainty = last.result.uncertainty["heat_flux_W_m2"]
+        if self._protocol.chf.convention == "last-stable":
+            return Crisis(stable, stable, tripped, "last-stable", uncertainty)
+        return Crisis((stable + tripped) / 2, stable, tripped, "mean", uncertainty)
+
+    def _walls(self, names: list[str], rows: slice) -> dict[str, Floats]:
+        """Without the readings of a sensor that is open or broken."""
+        times, values = self.times[rows], self._recording.values
+        none = np.zeros(len(times), dtype=bool)
+        walls = {name: values[name][rows] for name in names if name in values}
+        return {
+            n: np.where(broken_rows(times, wall, none), np.nan, wall) for n, wall in walls.items()
+        }
 
     def _runaways(self, rows: slice) -> Iterator[Found]:
         rig, times = self._recording.rig, self.times[rows]
         steps = find_steps(times, self._power[rows])
         # The old rig's limit is not known, and a wall that passed ours is no CHF for that.
         limits = self._protocol.limits.model_copy(update={"temperature": np.inf})
-        for name in self._recording.values.keys() & rig.named("wall"):
-            kelvin = self._recording.values[name][rows]
-            broken = broken_rows(times, kelvin, np.zeros(len(times), dtype=bool))
-            wall = np.where(broken, np.nan, kelvin)
-            guarding = Guarding(name, times, wall, steps, (limits, rig.chf), False)
-            yield from (found for found in guarding.trips(lambda _: None) if found.trip.is_chf)
+        for name, wall in self._walls(rig.named("wall"), rows).items():
+            for row, trip in Guarding(name, times, wall, steps, (limits, rig.chf), False).trips(
+                lambda _: None
+            ):
+                if trip.is_chf:
+                    yield Found(rows.start + row, trip)
+
+    def _flattening(self, points: list[Point], stop: int) -> list[Found]:
+        """The slope rule, in the steps up that follow the last of `points`."""
+        rig, balance = self._recording.rig, Balance(self._recording.rig)
+        rows = slice(self._rows(0, points[-1].end).stop if points else stop, stop)
+        walls = self._walls(rig.last_walls(), rows)
+        if not points or not walls or rows.start >= stop:
+            return []
+        guard = SlopeGuard(rig.chf.slope, rig.chf.baseline)
+        for point in points:
+            flux, sensor = _heat_flux(point), fmean(point.means.get(name, np.nan) for name in walls)
+            scatter = max(point.scatter.get(name, 0.0) for name in walls)
+            boiling = (point.result.values["outlet_quality"] or 0.0) > _BOILING
+            guard.record(Mark(flux, balance.wall(sensor, flux), scatter), boiling=boiling)
+        fluxes = self._power[rows] * flux / (points[-1].result.values["power_W"] or np.nan)
+        sensors = np.mean(list(walls.values()), axis=0)
+        for row in np.flatnonzero(fluxes > (1 + _STEP_UP) * flux).tolist():
+            now, wall = fluxes[row], balance.wall(sensors[row], fluxes[row])
+            if trip := guard.see(self.times[rows.start + row], now, wall):
+                return [Found(rows.start + row, trip)]
+        return []
 
     def _rows(self, start: float, end: float) -> slice:
         first = int(np.searchsorted(self.times, start))
@@ -186,3 +215,7 @@ class Log:
         times: Floats = self.times[rows]
         point = self._recording.point(rows, float(times[0]), float(times[-1]))
         return replace(point, steady=steady, flags=flags or [])
+
+
+def _heat_flux(point: Point) -> float:
+    return point.result.values["heat_flux_W_m2"] or 0.0

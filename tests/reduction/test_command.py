@@ -164,15 +164,16 @@ def test_a_read_only_file_still_gets_its_answer(cli, run_file, monkeypatch):
     assert answer["points"][0]["wall_C"] < 45
 
 
-def write_log(path, watts, *, noise=0.005, runaway=False, flow_lost=False):
+def write_log(path, watts, *, noise=0.005, runaway=False, flow_lost=False, creep=0.0):
     """Levels of 200 s at 2 Hz; the wall settles at 30 °C + 0.16 K/W with a lag of 4 s."""
     random = np.random.default_rng(0)
     power = np.repeat(watts, 400).astype(float)
     wall, flow = np.full(len(power), 30.0), np.full(len(power), 18.0)
     for row in range(1, len(power)):
         wall[row] = wall[row - 1] + (30 + 0.16 * power[row] - wall[row - 1]) * 0.1175
+    wall[-400:] += creep * np.arange(400) / 2
     if runaway:
-        start = len(power) - 380
+        start = len(power) - 300
         wall[start : start + 10] += 6.0 * np.arange(10)
         flow[start - 8 :] *= 0.1 if flow_lost else 1.0
         power[start + 10 :], wall[start + 10 :] = 0.0, 30.0
@@ -193,7 +194,7 @@ def write_log(path, watts, *, noise=0.005, runaway=False, flow_lost=False):
 
 
 def test_an_old_log_becomes_a_run_file(cli, tmp_path):
-    command = write_log(tmp_path / "log.csv", [0, 100, 200, 300, 320], runaway=True)
+    command = write_log(tmp_path / "log.csv", [0, 100, 200, 300, 380], runaway=True)
     answer = cli(*command, "--out", "old.db").json
     with open_run(tmp_path / "old.db") as run:
         points, (curve,), samples = run.points(), run.curves(), run.samples()
@@ -205,11 +206,18 @@ def test_an_old_log_becomes_a_run_file(cli, tmp_path):
     assert all(point.steady and point.end - point.start == approx(120) for point in points)
     assert curve.stop_reason == "chf_excursion"
     assert curve.chf.stable == answer["points"][-1]["heat_flux_W_m2"]
-    assert curve.chf.tripped / curve.chf.stable == approx(320 / 300)
+    assert curve.chf.tripped / curve.chf.stable == approx(380 / 300)
     assert len(samples["t"]) == 2000 and samples["p_out"] == approx(7.7e5)
     assert np.isnan(samples["T_out"]).all()
     again = cli("reduce", "old.db", *OFFSET, "--json").json["points"]
     assert again[0]["wall_C"] == approx(answer["points"][0]["wall_C"] - 2, abs=0.05)
+
+
+def test_a_wall_that_creeps_after_the_last_step_is_chf_by_the_slope_rule(cli, tmp_path):
+    answer = cli(*write_log(tmp_path / "log.csv", [100, 200, 300, 310], creep=0.1)).json
+    (curve,) = answer["curves"]
+    assert curve["stop_reason"] == "chf_slope"
+    assert curve["chf_W_m2"] == answer["points"][2]["heat_flux_W_m2"]
 
 
 def test_a_runaway_after_the_flow_stopped_is_no_chf(cli, tmp_path):
