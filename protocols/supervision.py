@@ -80,7 +80,7 @@ class Guardian:
             self._say(self._last_word)
         if off_confirmed or not answering:
             with suppress(subprocess.TimeoutExpired):
-                self._process.wait(1.0 if answering else 0.0)
+                self._process.wait(0.3 if answering else 0.0)
             self._process.kill()
         if not off_confirmed and not answering:
             self._leave_a_successor()

@@ -104,6 +104,8 @@ def kills(options):
 
     for done in range(0, options.kills, KILLS_A_FILE):
         attempt("kills", partial(series, count=min(KILLS_A_FILE, options.kills - done)))
+        if not lost:
+            continue
         lost.sort()
         print(
             f"{len(lost)} kills left a sound file with every point, {len(resumed)} resumed; "

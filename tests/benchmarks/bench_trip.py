@@ -115,8 +115,9 @@ def main():
         run.wait_for(lambda status: True)
         display = {"LABCTL_WINDOW_SETTINGS": str(Path(folder, "window.ini"))}
         display |= {} if os.environ.get("DISPLAY") else {"QT_QPA_PLATFORM": "offscreen"}
-        with alongside([*LABCTL, "gui", run.run_file], env=os.environ | display) as window:
-            run.result(timeout=60 + 10 * trips)
+        with alongside([*LABCTL, "gui", run.run_file], env=os.environ | display, stderr=subprocess.DEVNULL) as window:
+            status, _ = run.result(timeout=60 + 10 * trips)
+            assert status == 3, f"ended with {status}: {run.err}"
             assert window.poll() is None, "the window did not stay open"
         show("Block to off", delays(np.load(stamps), offs))
         show("A bare pyvisa write", bare_writes(server.settings["address"], offs, trips))

@@ -1,5 +1,6 @@
 """Real controller processes on a rig that is served over loopback."""
 
+import gc
 import json
 import os
 import re
@@ -71,7 +72,11 @@ def wire_rig(folder, name="chip-heater-c", changes=None, faults=(), **options):
     with serve(rig_document(name).edited(changes or {}), faults, **options) as served:
         rig = Path(folder, "wire.toml")
         rig.write_text(served.document.text, encoding="utf-8")
-        yield Served(served, rig)
+        gc.freeze()  # a full collection of a test process would silence every instrument
+        try:
+            yield Served(served, rig)
+        finally:
+            gc.unfreeze()
 
 
 def guardians_of(pid):
@@ -102,7 +107,7 @@ class Controller:
         return self._err.read_text(encoding="utf-8")
 
     def status(self):
-        assert self.process.poll() is None, self.err
+        assert self.process.poll() is None, f"ended with {self.process.returncode}: {self.err}"
         with suppress(NoLiveRun):
             return self.client.status()
 

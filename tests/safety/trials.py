@@ -115,12 +115,14 @@ def kill_and_inspect(run, after):
     run.wait_for(
         lambda status: status.t > 0 and all(one is not None for one in status.values.values())
     )
-    # The note ties the run's clock to ours, and any delay in it counts against the run.
-    noted = time.time()
-    run.client.request("note", text=repr(noted))
+    # The quickest of these ties the run's clock to ours, and its delay counts against the run.
+    sent = []
+    for _ in range(5):
+        sent.append(repr(time.time()))
+        run.client.request("note", text=sent[-1])
     time.sleep(after)
     before = run.status()
-    assert before.stop_reason is None, run.err
+    assert before and before.stop_reason is None, run.err
     killed = run.send("SIGKILL")
     run.process.wait()
     with closing(sqlite3.connect(run.run_file)) as database:
@@ -130,5 +132,5 @@ def kill_and_inspect(run, after):
         assert numbers == list(range(1, max(before.points, len(numbers)) + 1))
         times = recorded.samples([])["t"]
         assert (times[1:] > times[:-1]).all()
-        (note,) = [event for event in recorded.events() if event.message == repr(noted)]
-        return note.t + killed - noted - times[-1]
+        notes = [event for event in recorded.events() if event.message in sent]
+        return killed + min(note.t - float(note.message) for note in notes) - times[-1]
