@@ -1,5 +1,6 @@
 """nidaqmx, locally or through NI's gRPC server: its tasks, its errors and its deadlines."""
 
+import os
 import time
 import warnings
 from collections.abc import Callable, Iterator
@@ -73,6 +74,7 @@ class _Deadlines:
 class Chassis:
     def __init__(self, label: str, server: str, name: str, timeout: float) -> None:
         self.label, self.name, self.timeout = label, name, timeout
+        os.environ.setdefault("GRPC_VERBOSITY", "ERROR")  # or its notes tear the terminal's view
         self._channel = grpc.insecure_channel(server, _CHANNEL_OPTIONS) if server else None
 
     def close(self) -> None:

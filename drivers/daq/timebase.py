@@ -20,6 +20,7 @@ class Timebase:
     def arrived(self, count: int, now: float) -> None:
         """The first `count` samples had been taken by `now`."""
         self._latest = min(self._latest, now - (count - 1) * self.interval)
+        self._ahead = max(self._ahead, self._origin - self._latest)
 
     def compare(self, acquired: int, asked: float) -> None:
         """The hardware had no more than `acquired` samples when it was asked.
@@ -28,7 +29,6 @@ class Timebase:
         """
         estimate = min(self._latest, asked - (acquired - 1) * self.interval)
         self._origin = max(self._origin, estimate - _SLACK)
-        self._ahead = max(0.0, self._origin - self._latest)
         self._latest = math.inf
 
     def stamp(self, sample: int) -> float:

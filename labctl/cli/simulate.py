@@ -1,5 +1,6 @@
 """`labctl simulate`: a simulated rig behind loopback servers, for the real drivers."""
 
+import gc
 import json
 import os
 import signal
@@ -61,6 +62,7 @@ def command(
         simulation = Simulation(document, described, seed, fault or ())
         served = ServedRig(document, simulation, drivers, one_connection=one_connection, rtu=rtu)
         with _logging(log) as write, served:
+            gc.freeze()  # a full collection of what the libraries loaded would stall the servers
             served.live.log = write
             served.tick()
             _publish(rig_out, _HEADING + served.document.text)

@@ -106,8 +106,8 @@ class Input:
         request = self.request
         assumed = _SEEBECK.get(ni.ThermocoupleType(request.thermocouple_type_raw).name, 60.0)
         real = _SEEBECK.get((self.wired.sensor or " ")[-1], 0.0)
-        junction: float = terminals
+        junction = terminals
         if request.cjc_source_raw == ni.CJCSource.CONSTANT_USER_VALUE.value:
             in_kelvin = request.units_raw == ni.TemperatureUnits.K.value
             junction = request.cjc_val + (0.0 if in_kelvin else ZERO_CELSIUS)
-        return junction + (row - terminals) * real / assumed
+        return np.asarray(junction + (row - terminals) * real / assumed)
