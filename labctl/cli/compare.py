@@ -86,7 +86,8 @@ def _show(result: Comparison) -> None:
             (name, str(score.points), str(score.in_range), *score_cells(score))
             for name, score in scores
         ]
-    title = f"{len(result.measured)} points of {', '.join(result.methods[0].by_fluid)}"
+    count, fluids = len(result.measured), ", ".join(result.methods[0].by_fluid)
+    title = f"{count} {'point' if count == 1 else 'points'} of {fluids}"
     scores_table = table(("Method", "Points", "In\nrange", *SCORE_HEADERS), rows, title)
     scores_table.collapse_padding = True  # or the longest names would break at 80 columns
     out.print(scores_table)

@@ -123,7 +123,7 @@ def _show_rows(result: Prediction, source: Table, written: bool) -> None:
         show_flagged(("Line", *headers, "Method"), cells, flags[:_MOST_ROWS])
     failed, inside = int(np.isnan(result.values).sum()), int(result.in_range.sum())
     out.print(
-        f"Of {len(rows)} rows: {inside} in range, {len(rows) - inside - failed} out of range, "
+        f"Rows: {inside} in range, {len(rows) - inside - failed} out of range, "
         f"{failed} not computed."
     )
     if len(rows) > _MOST_ROWS and not written:

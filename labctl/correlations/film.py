@@ -27,7 +27,7 @@ class _Film:
     def __init__(self, flow: Flow, row: int, wave: float) -> None:
         state = flow.state
         self.radius = float(flow.channel.heated_diameter[row]) / 2
-        self.length: float = float(flow.channel.length[row])
+        self.length = float(flow.channel.length[row])
         self.inlet_quality = float(flow.inlet_quality[row])
         self.flow_rate = float(flow.mass_flux[row]) * math.pi * self.radius**2
         self.latent_heat = float(state.latent_heat[row])
@@ -35,7 +35,7 @@ class _Film:
         self.densities = float(state.vapour_density[row]), float(state.liquid_density[row])
         self.viscosities = float(state.vapour_viscosity[row]), float(state.liquid_viscosity[row])
         bond = (self.radius / float(flow.capillary_length[row])) ** 2
-        self.wave_scale = wave * bond ** (-1 / 7)
+        self.wave_scale: float = wave * bond ** (-1 / 7)
 
     def critical_flux(self) -> float:
         from scipy.optimize import brentq
@@ -43,12 +43,10 @@ class _Film:
         if not math.isfinite(self.wave_scale * self.inlet_quality * sum(self.viscosities)):
             return math.nan
         try:
-            quality: float = brentq(
-                self._margin, max(self.inlet_quality, 0) + 1e-4, 0.985, rtol=1e-7
-            )
+            quality = brentq(self._margin, max(self.inlet_quality, 0) + 1e-4, 0.985, rtol=1e-7)
         except (ValueError, ArithmeticError):
             return math.nan
-        return self._evaporation(quality) * self.latent_heat / (2 * math.pi * self.radius)
+        return self._evaporation(float(quality)) * self.latent_heat / (2 * math.pi * self.radius)
 
     def _evaporation(self, outlet_quality: float) -> float:
         """In kg/s per metre."""

@@ -13,14 +13,15 @@ from pathlib import Path
 from labctl.analysis.prediction import predict
 from labctl.cli.main import main as labctl
 from labctl.correlations.catalogue import PUBLISHED
+from labctl.tables import read_table
 
 NRC = Path(__file__).resolve().parents[3] / "shared/data/nrc/nrc_chf_public.csv"
 
 
-def seconds(work):
-    """The best of three, on the clock and on the processor."""
+def seconds(work, repeats=3):
+    """The best time, on the clock and on the processor."""
     times = []
-    for _ in range(3):
+    for _ in range(repeats):
         start = time.perf_counter(), time.process_time()
         work()
         times.append((time.perf_counter() - start[0], time.process_time() - start[1]))
@@ -42,9 +43,10 @@ def main():
         print(f"skipped: {path} is absent")
         return
     print(f"{len(predict('chf', path, fluid='water', method='zhang').values)} rows")
+    print(f"{'reading the file':32}{seconds(partial(read_table, path))}")
     for method in PUBLISHED:
         if method.quantity == "chf" and method.name != "revellin-thome":
-            took = seconds(partial(predict, "chf", path, fluid="water", method=method))
+            took = seconds(partial(predict, "chf", path, fluid="water", method=method), repeats=1)
             print(f"{method.name:32}{took}")
     for name in ("predict", "compare"):
         arguments = (name, "chf", str(path), "--fluid", "water", "--method", "shah", "--json")
