@@ -283,7 +283,7 @@ class Drawing(QWidget):
             try:
                 self.draw(painter)
             except Exception:  # PySide can crash on one that leaves an overridden method
-                sys.excepthook(*sys.exc_info())  # type: ignore[arg-type]
+                sys.excepthook(*sys.exc_info())
 
     def draw(self, painter: QPainter) -> None:
         raise NotImplementedError

@@ -173,7 +173,7 @@ class Chart(QWidget):
     def label_x(self, labelled: bool) -> None:
         """In a stack of plots only the lowest has numbers on its x axis."""
         self._axes["bottom"].setStyle(showValues=labelled)
-        self._axes["bottom"].setHeight(18 if labelled else 0)
+        self._axes["bottom"].setHeight(24 if labelled else 0)
 
     def notice(self, text: str) -> None:
         """Words in place of the plot, while there is nothing to draw."""

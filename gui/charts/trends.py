@@ -52,6 +52,7 @@ class Trend(Chart):
         self.name_axes(title, traces[0].kind.shown)
         self.view.setMouseEnabled(True, False)
         self.view.setLimits(minXRange=0.5, maxXRange=1e8)
+        self._shown: tuple[Lines, tuple[float, float], dict[str, Floats]] | None = None
         self.redraw()
 
     def redraw(self) -> None:
@@ -66,6 +67,8 @@ class Trend(Chart):
         keys = [Key(trace.name, theme.series(index)) for index, trace in enumerate(self._traces)]
         self.curves = [self.line([], [], key.colour, 1.5 if len(keys) < 3 else 1) for key in keys]
         self.legend.show_keys(keys if len(keys) > 1 or self._traces[0].panel == WALL else [])
+        if self._shown:
+            self.show_lines(*self._shown)
 
     def point_at(self, t: float | None) -> None:
         """Mark a time, and give beside the title the range that the traces have there."""
@@ -82,6 +85,7 @@ class Trend(Chart):
         self.name_axes(self.legend.title, text)
 
     def show_lines(self, lines: Lines, span: tuple[float, float], marks: dict[str, Floats]) -> None:
+        self._shown = (lines, span, marks)
         values = lines.values[:, self._columns]
         for curve, trace in zip(self.curves, values.T, strict=True):
             curve.setData(lines.t, trace, connect="finite")
@@ -154,7 +158,7 @@ class Trends(Card):
             self.span = (start, start + length * 1.01)
         marked = sum(map(len, self._marks.values()))
         sources = (self._history.rows, marked, self._detail, *self.panels.values())
-        drawn = (self.span, self.width(), theme.name(), sources)
+        drawn = (self.span, self.width(), sources)
         if drawn == self._drawn:
             return
         self._drawn = drawn

@@ -143,12 +143,12 @@ class Progress(Drawing):
 
     def show_sight(self, sight: Sight, planned: int) -> None:
         status, curves = sight.fresh, sight.record.curves
-        total = max(status.curves if status else planned, len(curves))
+        total = max(status.curves if status and not status.manual else planned, len(curves))
         self.tones = [
             "danger" if curve.stop_reason == "fault" else "good" if curve.stop_reason else "accent"
             for curve in curves
         ] + ["line"] * (total - len(curves))
-        self._done = 0.0
+        self._done = 1.0 if status and status.manual else 0.0
         if status and status.remaining and curves:
             spent = status.t - curves[-1].start
             self._done = spent / (spent + status.remaining / (total - status.curve + 1))

@@ -29,6 +29,11 @@ class Planned(NamedTuple):
         return words.ENDINGS[self.curve.stop_reason][0] if self.curve.stop_reason else "not ended"
 
 
+def planned_curves(experiment: Experiment) -> list[Conditions]:
+    """A manual run is one curve, whatever campaign its protocol has."""
+    return experiment.curves[: 1 if experiment.protocol.mode == "manual" else None]
+
+
 def _predicted(row: Planned) -> str:
     return units.show(row.curve.predicted_chf if row.curve else None, units.HEAT_FLUX)
 
@@ -88,7 +93,7 @@ class LogView(QWidget):
                 )
                 for curve in record.curves
             ]
-            ahead = enumerate(experiment.curves[len(rows) :], len(rows) + 1)
+            ahead = enumerate(planned_curves(experiment)[len(rows) :], len(rows) + 1)
             self.curves.rows.show_rows(
                 rows + [Planned(n, _asked(one), None, 0) for n, one in ahead]
             )

@@ -12,7 +12,7 @@ from gui.preferences import Preferences
 from gui.run.controls import Actions, ManualBar
 from gui.run.curves import Curves
 from gui.run.gauges import Gauges
-from gui.run.log import LogView
+from gui.run.log import LogView, planned_curves
 from gui.run.loop import LoopView
 from gui.run.trip import TripView
 from gui.widgets import Banner, Tabs, column, row, split
@@ -74,7 +74,7 @@ class RunPage(QWidget):
         self.tabs.buttons["Trip"].setVisible(bool(ended))
         self.controls.show_sight(sight)
         self.gauges.setVisible(sight.link != "ended")
-        self.gauges.show_sight(sight, len(experiment.curves))
+        self.gauges.show_sight(sight, len(planned_curves(experiment)))
         self.manual.setVisible(bool(status and status.state == "manual"))
         if status and status.manual:
             self.manual.show_status(status, experiment)

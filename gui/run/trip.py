@@ -3,9 +3,10 @@
 from pathlib import Path
 
 import numpy as np
+from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QWidget
 
-from gui import words
+from gui import theme, words
 from gui.charts.signals import Rule, SignalsChart
 from gui.live.background import explain, in_thread
 from gui.live.feed import Feed
@@ -122,6 +123,12 @@ class TripView(QWidget):
             lambda signals: self._show_signals(feed, signals) if self._shown is shown else None,
             lambda error: self.values.say(explain(error)),
         )
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        size = 14 if self.height() < 600 else 18
+        self.headline.setFont(theme.font(size * 3 // 2, bold=True))
+        for label in self._sections:
+            label.setFont(theme.font(size, bold=label is self.heater))
 
     def _show_signals(self, feed: Feed, signals: Signals) -> None:
         kinds = {trace.panel: trace.kind for trace in feed.traces}

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any, Literal, get_args, get_origin
+from typing import Any, Literal, cast, get_args, get_origin
 
 from pydantic import BaseModel
 from PySide6.QtCore import Signal
@@ -22,7 +22,10 @@ _PAGES = {
     "Steps": {"ramp": "Electrical heat flux", "chf": "Report CHF"},
     "Steady state": {"steady": "Record a point when"},
     "Limits": {"limits": "No higher than the rig's own"},
-    "Campaign": {"campaign": "One curve for each combination", "cooldown": "After each curve"},
+    "Campaign": {
+        "campaign": "A curve for each combination of these lists",
+        "cooldown": "After each curve",
+    },
 }
 _NAMES = {
     "min_step": "Smallest step",
@@ -43,6 +46,18 @@ _HELP = {
 """Where a key's own description would only repeat its name."""
 
 
+def _model_of(table: str) -> type[BaseModel]:
+    return cast(type[BaseModel], Protocol.model_fields[table].annotation)
+
+
+def _listed(items: list[str]) -> str:
+    """A unit that all share is written once, at the end."""
+    unit = unit_in(items[-1], "") if items else ""
+    if unit and all(unit_in(item, "") == unit for item in items):
+        items = [item.strip().removesuffix(unit).strip() for item in items[:-1]] + items[-1:]
+    return ", ".join(items)
+
+
 class Field(QWidget):
     """An empty field leaves its key out of the file. What then applies is shown in grey."""
 
@@ -51,21 +66,19 @@ class Field(QWidget):
     def __init__(self, table: str, name: str) -> None:
         super().__init__()
         self.key = (table, name)
-        model = Protocol.model_fields[table].annotation
-        assert model and issubclass(model, BaseModel)
+        model = _model_of(table)
         self._field, self._kind = model.model_fields[name], kind_of_key(model, name)
         self._listed = get_origin(self._field.annotation) is tuple
         self._unit = ""
         title = _NAMES.get(name, words.sentence(name.replace("_", " ")))
-        self._help = self._field.description or ("A list, with commas" if self._listed else "")
-        self._help = _HELP.get(f"{table}.{name}", self._help)
-        self.remark = Label(self._help, "muted", 11, wrap=True)
+        remark = _HELP.get(f"{table}.{name}", self._field.description)
         self.editor = self._make_editor()
         self.editor.setAccessibleName(title)
-        self.editor.setFixedWidth(176)
+        self.editor.setFixedWidth(270 if self._listed and table == "campaign" else 176)
         self.error = Label("", "danger", 12, wrap=True)
         self.error.hide()
-        texts = column(None, Label(title), *[self.remark] * bool(self._help), None, gap=0)
+        remarks = [Label(remark, "muted", 11, wrap=True)] if remark else []
+        texts = column(None, Label(title), *remarks, None, gap=0)
         self.setLayout(column(row((texts, 1), self.editor), self.error, gap=2))
 
     def show_draft(self, draft: Draft) -> None:
@@ -74,7 +87,8 @@ class Field(QWidget):
             self.editor.select(self._field.default if value is None else value)
             return
         items = value if isinstance(value, list) else [] if value is None else [value]
-        self.editor.setText(", ".join(map(str, items)))
+        self.editor.setText(_listed([str(item) for item in items]))
+        self.editor.setCursorPosition(0)
         self.show_default(draft)
         if self._kind:
             shown = str(items[-1]) if items else self.editor.placeholderText()
@@ -133,7 +147,7 @@ class Field(QWidget):
         """Show the unit that a bare number was taken in."""
         if isinstance(self.editor, QLineEdit) and self.editor.isModified() and self._kind:
             value = self.value()
-            self.editor.setText(", ".join(value) if isinstance(value, list) else value or "")
+            self.editor.setText(_listed(value) if isinstance(value, list) else value or "")
 
 
 class Form(QWidget):
@@ -180,9 +194,7 @@ class Form(QWidget):
             self._page_of[table] = title
             layout.addSpacing(6)
             layout.addWidget(heading(caption))
-            model = Protocol.model_fields[table].annotation
-            assert model
-            for name in model.model_fields:
+            for name in _model_of(table).model_fields:
                 field = self.fields[f"{table}.{name}"] = Field(table, name)
                 field.edited.connect(lambda field=field: self._take(field))
                 layout.addWidget(field)

@@ -246,7 +246,13 @@ def test_theme_and_layout_are_remembered(open_window, tmp_path):
     click(window.header.pages.buttons["Run"])
     click(window.header.theme)
     trends = window.body.run.trends
-    assert trends.panels["Wall"].canvas.backgroundBrush().color().name() == "#ffffff"
+    until(lambda: trends.span[1] > 59)
+    for background, line in (("#171c23", "#56b4e9"), ("#ffffff", "#0072b2")):
+        click(window.header.theme)
+        picture = trends.panels["Wall"].canvas.grab().toImage()
+        across = range(picture.width() // 2, picture.width() // 2 + 30)
+        colours = {picture.pixelColor(x, y).name() for x in across for y in range(picture.height())}
+        assert {background, line} <= colours
     next(one for one in trends.chooser.menu().actions() if one.text() == "Fluid").trigger()
     window.findChild(QSplitter, "overview").moveSplitter(420, 1)
     window.close()
