@@ -16,8 +16,10 @@ class Cutter:
         self._cuts = 0
         self._heated = False
 
-    def fire(self) -> None:
+    def fire(self, first: Callable[[], None] = lambda: None) -> None:
+        """`first` is what can be sent without waiting, ahead of the time that a thread takes."""
         self._cuts += 1
+        first()
         if self._heated or not (self._thread and self._thread.is_alive()):
             self._heated = False
             thread = threading.Thread(target=self._attempt, name="cut", daemon=True)

@@ -79,9 +79,10 @@ class Link:
 
         The second is needed because a write to a dead connection looks like any other.
         """
-        if not self._off:
-            return
-        self._cutter.fire()
+        if self._off:
+            self._cutter.fire(first=self._off_on_open_socket)
+
+    def _off_on_open_socket(self) -> None:
         if (session := self._session) and session.is_socket:
             from drivers.scpi.session import LinkError
 
