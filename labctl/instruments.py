@@ -98,7 +98,7 @@ class Instrument(ABC):
         """Send off to all that heats, at once: from any thread, ahead of any call under way."""
 
     def switch_off(self) -> None:
-        """Switch off all that heats, and raise unless off was read back."""
+        """Switch off all that heats, and raise unless off was read back. Works without `open`."""
         if any(output.heats for output in self.setup.outputs.values()):
             raise InstrumentError(f"{self.setup.name} cannot confirm that its outputs are off")
 

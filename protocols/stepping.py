@@ -53,8 +53,7 @@ class Stepper:
         if present * _ROUNDING >= end:
             return _end("completed", "the last step is done")
         if present >= 0.995 * most:
-            flux = units.show(present, units.HEAT_FLUX)
-            return _end("heat_flux_limit", f"{flux} is all that the rig allows or the supply gives")
+            return _end("heat_flux_limit", "the heater has all that the rig allows or can supply")
         name, room = self._room(measured, present)
         if ramp.values:
             wanted = next(value for value in ramp.values if value > present * _ROUNDING)

@@ -140,14 +140,14 @@ class Guards:
         self._see_supplies(now, reports)
         self.power.see(now.t, max([self.limits[name].rate for name in self.excursions]))
         unsettled = self.power.unsettled(now.t)
+        saturation = self.target.saturation_at(now.outlet_pressure)
         if self._setpoint > 0 and now.t >= self._next_contact:
             self._next_contact = now.t + 0.5
-            saturation = self.target.saturation_at(now.outlet_pressure)
             self._see_contacts(now, unsettled, saturation)
         wall = self._balance.wall(mean_of(now.values, self._last_walls), now.heat_flux)
         # A wall that is still cooling from a higher power is hot for another reason.
-        if unsettled > -0.002 * self._setpoint:
-            self._raise(self.slope.see(now.t, now.heat_flux, wall))
+        if self._setpoint > 0 and unsettled > -0.002 * self._setpoint:
+            self._raise(self.slope.see(now.t, now.heat_flux, wall, saturation))
         if self.oscillation:
             self._raise(self.oscillation.see(now.t, now.inlet_pressure, now.mass_flow, wall))
 

@@ -42,6 +42,7 @@ class SlopeGuard:
 
     WELL_ABOVE = 2.0
     SMOOTHING = 0.2  # s
+    DRY_SUPERHEAT = 40.0  # K: more than flowing liquid stands without boiling
 
     def __init__(self, threshold: float, baseline: float) -> None:
         self.threshold, self.baseline = threshold, baseline
@@ -67,7 +68,10 @@ class SlopeGuard:
                 return mark
         return None
 
-    def see(self, t: float, heat_flux: float, wall: float) -> Trip | None:
+    def see(
+        self, t: float, heat_flux: float, wall: float, saturation: float = math.nan
+    ) -> Trip | None:
+        """Given `saturation`, it also finds a wall that dries before boiling was ever recorded."""
         if math.isnan(wall + heat_flux):
             return None
         elapsed = t - self._t
@@ -75,6 +79,8 @@ class SlopeGuard:
             wall = self._wall + (wall - self._wall) * elapsed / (elapsed + self.SMOOTHING)
         self._t, self._wall = t, wall
         base = self.base(heat_flux) if self.armed else None
+        if base is None and heat_flux > 0 and wall - saturation > self.DRY_SUPERHEAT:
+            base = Mark(0.0, saturation)
         if base is None:
             self.used = 0.0
             return None

@@ -23,7 +23,8 @@ def describe(name, result):
     error = max(abs(curve["chf_W_m2"] / curve["truth"]["chf_W_m2"] - 1) for curve in curves)
     print(
         f"{name}: {len(curves)} curves, {len(pairs)} points "
-        f"({sum(point['steady'] for _, point in pairs)} steady) in {result['duration_s'] / 3600:.1f} h; "
+        f"({sum(point['steady'] for _, point in pairs)} steady) "
+        f"in {result['duration_s'] / 3600:.1f} h; "
         f"widest bracket {bracket / 1e4:.1f} W/cm², CHF within {error:.1%}; "
         f"mass flux within {flow:.2%}, subcooling within {subcooling:.3f} K",
         flush=True,

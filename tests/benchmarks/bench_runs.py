@@ -39,9 +39,11 @@ def main():
         result = json.loads(printed)
         print(
             f"{protocol} on {rig}: {result['duration_s']:.0f} s of rig time in {elapsed:.1f} s, "
-            f"{result['duration_s'] / elapsed:.0f} times real time; {len(result['points'])} points, "
+            f"{result['duration_s'] / elapsed:.0f} times real time; "
+            f"{len(result['points'])} points, "
             f"{result['stop_reason']} at {result['chf_W_m2'] / 1e4:.1f} W/cm² against the plant's "
-            f"{result['truth']['chf_W_m2'] / 1e4:.1f}, peak {result['truth']['peak_heater_C']:.1f} °C"
+            f"{result['truth']['chf_W_m2'] / 1e4:.1f}, "
+            f"peak {result['truth']['peak_heater_C']:.1f} °C"
         )
 
 

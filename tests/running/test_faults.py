@@ -76,6 +76,22 @@ def test_dryout_is_chf(simulate):
     assert outcome.json["chf_W_m2"] == outcome.json["points"][-1]["heat_flux_W_m2"]
 
 
+@pytest.mark.parametrize(
+    ("protocol", "rig", "at"),
+    [
+        ("boiling-curve", "chip-heater-c", 0),
+        ("boiling-curve", "chip-heater-c", 300),
+        ("chf-ramp", "split-flow", 5),
+        ("subcooled-chf", "subcooled-4", 20),
+    ],
+)
+def test_a_slow_dryout_at_low_flux_is_chf_too(simulate, protocol, rig, at):
+    result = simulate(f"--fault dryout@{at}", protocol=protocol, rig=rig, quick=()).json
+    assert result["stop_reason"].startswith("chf")
+    assert result["truth"]["peak_heater_C"] < 120
+    assert all(point["superheat_K"] < 40 for point in result["points"])
+
+
 def test_a_dryout_from_lost_flow_is_a_fault_although_the_meter_is_late(simulate):
     result = simulate(
         *("ramp.start=420 W/cm2", "steady.window=200 s", "channels.mass_flow.lag=5 s"),
