@@ -24,7 +24,8 @@ def operating(conditions: Conditions, fluid: Fluid) -> Operating:
         pressure = fluid.saturation_pressure(conditions.saturation_temperature)
     pressure = pressure or _ordinary_pressure(fluid)
     saturation = fluid.saturation_temperature(pressure)
-    inlet = conditions.inlet_temperature or saturation - (conditions.subcooling or 5.0)
+    subcooling = conditions.subcooling or min(5.0, 0.05 * saturation)
+    inlet = conditions.inlet_temperature or saturation - subcooling
     return Operating(conditions.mass_flux or 500.0, pressure, inlet)
 
 

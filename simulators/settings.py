@@ -44,7 +44,7 @@ class Crisis(Table):
     chf: HeatFlux | None = None
     """At the rig's nominal conditions, instead of `factor`."""
     premature: bool = True
-    growth: Duration = 2.0
+    growth: Annotated[float, Field(ge=0.01), Unit(units.TIME)] = 2.0
     """From 1 % of the peak rate to all of it."""
     peak_rate: Rate = 40.0
     rewet: Annotated[Share, Field(gt=0)] = 0.6
