@@ -77,6 +77,7 @@ class Guarding:
     def _see(self, row: int, now: float, value: float) -> Trip | None:
         crisis = None
         if self._fresh[row]:
+            self._memory.see(now, self._limit.rate)
             crisis = self._excursion.see(now, value, self._memory.explained(now))
         crisis = self._slope.see(now, self._heat_flux, value) or crisis
         limit = self._limit.see(now, value, value)
