@@ -1,20 +1,15 @@
-"""One writer for each format. All take the tables a block at a time."""
+"""The writers of CSV, HDF5 and TDMS. All take the tables a block at a time."""
 
 import csv
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from labctl.export.sheets import Sheet
-
-EXCEL_ROWS = 1_048_576
-_EXCEL_CELL = 32_767
-_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
 def write_csv(path: Path, sheets: Sequence[Sheet], _: Mapping[str, str]) -> None:
@@ -23,7 +18,7 @@ def write_csv(path: Path, sheets: Sequence[Sheet], _: Mapping[str, str]) -> None
     with path.open("w", encoding="utf-8-sig", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(_defused(field.header) for field in sheet.fields)
-        writer.writerows(_rows(sheet, _defused))
+        writer.writerows(_rows(sheet))
 
 
 def _defused(text: str) -> str:
@@ -31,10 +26,10 @@ def _defused(text: str) -> str:
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
-def _rows(sheet: Sheet, as_cell: Any) -> Iterator[tuple[Any, ...]]:
+def _rows(sheet: Sheet) -> Iterator[tuple[Any, ...]]:
     for block in sheet.blocks():
         columns = [
-            map(as_cell, column) if isinstance(column, list) else _numbers(column)
+            map(_defused, column) if isinstance(column, list) else _numbers(column)
             for column in block
         ]
         yield from zip(*columns, strict=True)
@@ -45,40 +40,6 @@ def _numbers(column: Any) -> list[Any]:
         return [value if math.isfinite(value) else None for value in column.tolist()]
     whole = (column == np.round(column)).all() and np.abs(column).max() < 1e15
     return list((column.astype(np.int64) if whole else column).tolist())
-
-
-def write_xlsx(path: Path, sheets: Sequence[Sheet], _: Mapping[str, str]) -> None:
-    import openpyxl
-
-    book = openpyxl.Workbook(write_only=True)
-    for sheet in sheets:
-        _add_worksheets(book, sheet)
-    book.save(path)
-
-
-def _add_worksheets(book: Any, sheet: Sheet) -> None:
-    """A table too long for one worksheet goes on in `samples 2`, `samples 3`."""
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.utils import get_column_letter
-
-    pages = [
-        book.create_sheet(f"{sheet.name} {index + 1}" if index else sheet.name)
-        for index in range(max(1, math.ceil(sheet.rows / (EXCEL_ROWS - 1))))
-    ]
-
-    def as_text(text: str) -> Any:
-        cell = WriteOnlyCell(pages[0], _NOT_IN_XML.sub("\ufffd", text)[:_EXCEL_CELL])
-        cell.data_type = "s"  # openpyxl would make a formula of =1+1, and an error of #N/A
-        return cell if text else None
-
-    rows = _rows(sheet, as_text)
-    for page in pages:
-        page.freeze_panes = "A2"
-        for index, field in enumerate(sheet.fields, 1):
-            page.column_dimensions[get_column_letter(index)].width = max(12, len(field.header) + 2)
-        header = [as_text(field.header) for field in sheet.fields]
-        for row in chain([header], islice(rows, EXCEL_ROWS - 1)):
-            page.append(row)
 
 
 def write_hdf5(path: Path, sheets: Sequence[Sheet], provenance: Mapping[str, str]) -> None:

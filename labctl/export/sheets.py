@@ -15,6 +15,7 @@ from labctl.runfile import Run
 
 Block = list[Floats | list[str]]
 """Some rows of a table, column by column. A missing number is NaN."""
+_LOCAL_UNITS = {"position_m": "m", "pressure_Pa": "Pa", "saturation_C": "°C"}
 
 
 class Field(NamedTuple):
@@ -55,11 +56,16 @@ def provenance(run: Run) -> dict[str, str]:
     }
 
 
+def _result(key: str) -> Field:
+    """A result or its uncertainty. The uncertainty of a temperature is a difference, in kelvin."""
+    name = key.removeprefix("U_")
+    unit = RESULTS[name].unit if name in RESULTS else _LOCAL_UNITS.get(name, "")
+    return Field(key, "K" if unit == "°C" and name != key else unit)
+
+
 def _points(run: Run) -> Sheet:
     fields = [Field("number", ""), Field("curve", "")]
-    for key, quantity in RESULTS.items():
-        spread = "K" if quantity.unit == "°C" else quantity.unit
-        fields += [Field(key, quantity.unit), Field(f"U_{key}", spread)]
+    fields += [_result(f"{prefix}{key}") for key in RESULTS for prefix in ("", "U_")]
     fields += [Field("start_s", "s"), Field("end_s", "s")]
     fields += [Field(name, "") for name in ("steady", "descending", "simulated")]
     fields += [Field(name, None) for name in ("flags", "pattern", "note", "excluded")]
@@ -116,8 +122,7 @@ def _means(run: Run) -> Sheet:
 def _stations(run: Run) -> Sheet:
     found = [(point.number, one) for point in run.points() for one in point.result.stations]
     keys = list(dict.fromkeys(key for _, station in found for key in station))
-    known = {key: quantity.unit for key, quantity in RESULTS.items()} | {"position_m": "m"}
-    fields = [Field(key, known.get(key.removeprefix("U_"), "")) for key in ("point", *keys)]
+    fields = [_result(key) for key in ("point", *keys)]
     return _small("stations", fields, ([number, *map(one.get, keys)] for number, one in found))
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from labctl.errors import InputError, suggest
-from labctl.export import formats
+from labctl.export import formats, workbook
 from labctl.export.drafts import new_files
 from labctl.export.sheets import SHEETS, Block, Sheet, provenance
 from labctl.runfile import Run
@@ -13,7 +13,7 @@ from labctl.runfile import Run
 FORMATS = {"csv": ".csv", "xlsx": ".xlsx", "hdf5": ".h5", "tdms": ".tdms"}
 _WRITERS = {
     ".csv": formats.write_csv,
-    ".xlsx": formats.write_xlsx,
+    ".xlsx": workbook.write_xlsx,
     ".h5": formats.write_hdf5,
     ".hdf5": formats.write_hdf5,
     ".tdms": formats.write_tdms,

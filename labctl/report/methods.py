@@ -139,7 +139,7 @@ def _guards(experiment: Experiment) -> str:
 def _crisis(curves: list[Series]) -> str:
     used = dict.fromkeys(series.curve.chf.convention for series in curves if series.curve.chf)
     if not used:
-        return "The critical heat flux (CHF) was not reached."
+        return "No critical heat flux (CHF) was recorded."
     meanings = " or ".join(_CONVENTIONS.get(name, name) for name in used)
     return f"The critical heat flux (CHF) is reported as {meanings}."
 

@@ -47,8 +47,8 @@ def test_values_and_text_come_back(cli, campaign, ending):
     assert cli("export", campaign.path, "--out", f"out.{ending}").status == 0
     read = READERS[ending]
     samples, points = read("samples"), read("points")
-    # A workbook holds 16 digits, and pandas may round the last one that it reads from text.
-    exactly = {"rtol": 1e-14 if ending in ("xlsx", "csv") else 0}
+    # pandas may round the last one that it reads from text.
+    exactly = {"rtol": 1e-14 if ending == "csv" else 0}
     np.testing.assert_allclose(
         np.array(list(samples.values()), float).T, campaign.samples, **exactly
     )
@@ -86,7 +86,7 @@ def test_raw_readings_have_the_signal_s_unit(cli, campaign):
 
 
 def test_a_long_table_goes_on_in_further_worksheets(cli, campaign, monkeypatch):
-    monkeypatch.setattr("labctl.export.formats.EXCEL_ROWS", 151)
+    monkeypatch.setattr("labctl.export.workbook.EXCEL_ROWS", 151)
     cli("export", campaign.path, "--out", "out.xlsx", "--table", "samples")
     sheets = pandas.read_excel("out.xlsx", sheet_name=None)
     assert [len(sheet) for sheet in sheets.values()] == [150, 150, 100]
