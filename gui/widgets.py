@@ -293,7 +293,7 @@ def pen(colour: str | QColor, width: float = 1.0, *, dashed: bool = False) -> QP
     """A pen whose width is in pixels, whatever the scale of a plot."""
     result = QPen(theme.colour(colour) if isinstance(colour, str) else colour, width)
     result.setCosmetic(True)
-    result.setCapStyle(Qt.PenCapStyle.RoundCap)
+    result.setCapStyle(Qt.PenCapStyle.SquareCap)  # round ones nearly double the time of a trend
     result.setJoinStyle(Qt.PenJoinStyle.RoundJoin)
     if dashed:
         result.setDashPattern([4, 4])

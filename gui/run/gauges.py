@@ -38,7 +38,7 @@ class SteadyGauge(Drawing):
             return "steady", "good"
         if settling.wait is None:
             return "wait unknown", "muted"
-        return f"about {words.duration(settling.wait)}", "ink"
+        return f"about {words.duration(max(settling.wait, 1))}", "ink"
 
     def draw(self, painter: QPainter) -> None:
         settling, width = self.settling, self.width() / self._scale
