@@ -75,9 +75,25 @@ _SCALES = {
     **dict.fromkeys(("k", "degk", "kelvin"), (1.0, 0.0)),
 }
 _SPELLINGS = {
-    "C": "K", "degC": "K", "F": "degR", "degF": "degR", "Ω": "ohm", "Ohm": "ohm",
-    "bara": "bar", "Bar": "bar", "psia": "psi", "PSI": "psi", "KPa": "kPa", "kpa": "kPa",
-    "KW": "kW", "kw": "kW", "w": "W", "v": "V", "Kg": "kg", "hz": "Hz", "%": "percent",
+    "C": "K",
+    "degC": "K",
+    "F": "degR",
+    "degF": "degR",
+    "Ω": "ohm",
+    "Ohm": "ohm",
+    "bara": "bar",
+    "Bar": "bar",
+    "psia": "psi",
+    "PSI": "psi",
+    "KPa": "kPa",
+    "kpa": "kPa",
+    "KW": "kW",
+    "kw": "kW",
+    "w": "W",
+    "v": "V",
+    "Kg": "kg",
+    "hz": "Hz",
+    "%": "percent",
 }
 _PREFIXES = {"": 1.0, "m": 1e-3, "k": 1e3}
 
@@ -118,7 +134,7 @@ def show(value: float | None, kind: Kind) -> str:
     """An SI value as people read it, such as `"40.0 W/cm²"`; a dash for a missing one."""
     if value is None or not math.isfinite(value):
         return "–"
-    return f"{from_si(value, kind.shown, kind):.{kind.decimals}f} {kind.shown}".rstrip()
+    return f"{from_si(value, kind.shown, kind):z.{kind.decimals}f} {kind.shown}".rstrip()
 
 
 def kind_of(unit: str) -> Kind | None:

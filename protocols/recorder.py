@@ -6,6 +6,7 @@ import tempfile
 import threading
 import time
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, is_dataclass
 from pathlib import Path
@@ -31,13 +32,18 @@ class Recorder:
         channels = rig.channels.values()
         self._converted = [index for index, one in enumerate(channels) if is_converted(one)]
         self._queue: deque[Row | tuple[str, tuple[Any, ...], dict[str, Any]]] = deque()
-        self._error = ""
+        self._errors = {"write": "", "sync": ""}
         self._written = self._synced = time.perf_counter()
         self._polled = 0.0
         self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._run, daemon=True) if threaded else None
-        if self._thread:
-            self._thread.start()
+        # A sync can take longer than the samples may wait for their commit.
+        self._threads = [
+            threading.Thread(target=self._repeat, args=job, daemon=True)
+            for job in ((self._write, self.COMMIT), (self._sync, self.SYNC))
+            if threaded
+        ]
+        for thread in self._threads:
+            thread.start()
 
     def add_row(self, row: Row) -> None:
         if self._writer:
@@ -49,41 +55,43 @@ class Recorder:
 
     def poll(self, t: float) -> str:
         """Why data are not reaching the disk, if that has lasted long enough to end the run."""
-        waited = time.perf_counter() - self._written
-        if not self._thread and (waited > 5 * self.COMMIT or t - self._polled > 5.0):
-            self._polled = t
-            self._write()
-            waited = time.perf_counter() - self._written
-        if self._error and "locked" not in self._error:
-            return f"the run file cannot be written; is the disk full? ({self._error})"
-        if waited > self.STALLED:
-            return f"the disk has stalled for {waited:.0f} s ({self._error or 'no answer'})"
+        now = time.perf_counter()
+        if not self._threads:
+            if now - self._written > 5 * self.COMMIT or t - self._polled > 5.0:
+                self._polled = t
+                self._write()
+            if now - self._synced > self.SYNC:
+                self._sync()
+        error = self._errors["write"] or self._errors["sync"]
+        if error and "locked" not in error:
+            return f"the run file cannot be written; is the disk full? ({error})"
+        if (waited := now - min(self._written, self._synced)) > self.STALLED:
+            return f"the disk has stalled for {waited:.0f} s ({error or 'no answer'})"
         return ""
 
     def close(self) -> str:
         """Write what is left. If that fails, it goes to another file, and the result says where."""
         self._closing.set()
-        if self._thread:
-            self._thread.join(self.STALLED)
-        else:
-            self._finish()
+        finishing = threading.Thread(target=self._finish, daemon=True)
+        finishing.start()
+        finishing.join(self.STALLED)
         return self._rescue() if self._queue else ""
 
-    def _run(self) -> None:
-        while not self._closing.wait(self.COMMIT):
-            self._write()
-        self._finish()
+    def _repeat(self, job: Callable[[], None], interval: float) -> None:
+        while not self._closing.wait(interval):
+            job()
 
     def _finish(self) -> None:
-        self._synced = -self.SYNC
+        for thread in self._threads:
+            thread.join()
         self._write()
+        self._sync()
         if self._writer:
             self._writer.close()
 
     def _write(self) -> None:
-        started, batch = time.perf_counter(), self._queue.copy()
+        batch = self._queue.copy()
         if batch and (writer := self._writer):
-            sync = started - self._synced >= self.SYNC
             try:
                 rows = [item for item in batch if isinstance(item, Row)]
                 writer.add_rows(
@@ -94,17 +102,23 @@ class Recorder:
                     if not isinstance(item, Row):
                         getattr(writer, item[0])(*item[1], **item[2])
                 writer.commit()
-                for _ in batch:
-                    self._queue.popleft()
-                if sync:
-                    writer.commit(sync=True)
-                    self._synced = started
             except Exception as error:
-                self._error = str(error) or repr(error)
+                self._errors["write"] = str(error) or repr(error)
                 with suppress(sqlite3.Error):
                     writer.rollback()
                 return
-        self._error, self._written = "", started
+            for _ in batch:
+                self._queue.popleft()
+        self._errors["write"], self._written = "", time.perf_counter()
+
+    def _sync(self) -> None:
+        try:
+            if self._writer:
+                self._writer.sync()
+        except OSError as error:
+            self._errors["sync"] = str(error)
+        else:
+            self._errors["sync"], self._synced = "", time.perf_counter()
 
     def _rescue(self) -> str:
         lines = [json.dumps(finite(item), default=_plain) + "\n" for item in self._queue.copy()]

@@ -44,6 +44,8 @@ class Experiment:
         """The conditions of each curve, in the order in which they are run."""
         base = self.rig.conditions.updated(self.protocol.conditions.model_dump(exclude_none=True))
         campaign = self.protocol.campaign
+        if self.protocol.mode == "manual":
+            return [base]
         return [
             base.updated(dict(zip(campaign.matrix, values, strict=True)))
             for values in itertools.product(*campaign.matrix.values())

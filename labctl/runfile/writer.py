@@ -32,7 +32,7 @@ Rows = Sequence[Sequence[float | None]]
 class RunWriter:
     def __init__(self, path: Path) -> None:
         """Open an existing run file to add to it."""
-        self.path = path
+        self.path, self._log = path, Path(f"{path.resolve()}-wal")
         self._database = schema.connect(path, writable=True)
         self._database.execute("PRAGMA synchronous = NORMAL")
 
@@ -117,14 +117,17 @@ class RunWriter:
     def set_meta(self, key: str, value: Any) -> None:
         self._insert("meta", key, encoded(value))
 
-    def commit(self, *, sync: bool = False) -> None:
-        """A commit survives the death of this process; with `sync`, that of the computer too."""
+    def commit(self) -> None:
+        """What is committed survives the death of this process."""
         self._database.commit()
-        if sync:
-            self._database.execute("PRAGMA synchronous = FULL")
-            self.set_meta("synced", datetime.now().astimezone().isoformat())
-            self._database.commit()
-            self._database.execute("PRAGMA synchronous = NORMAL")
+
+    def sync(self) -> None:
+        """Make it survive the death of the computer too. Another thread may commit meanwhile.
+
+        Commits are in the write-ahead log until a checkpoint, which SQLite syncs itself.
+        """
+        with suppress(FileNotFoundError), self._log.open("r+b") as log:
+            os.fsync(log.fileno())
 
     def rollback(self) -> None:
         self._database.rollback()
@@ -143,7 +146,8 @@ class RunWriter:
     def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
         with closing(self):
             if error is None:
-                self.commit(sync=True)
+                self.commit()
+                self.sync()
 
     def _revision(self) -> int:
         return int(self._database.execute("SELECT max(number) FROM revisions").fetchone()[0])

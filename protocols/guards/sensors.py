@@ -97,7 +97,7 @@ class ContactGuard:
         if self._balance.wall(sensor, settled_flux) < floor - self.MARGIN:
             return fault(
                 f"{self._name} reads {units.show(sensor, units.TEMPERATURE)}, too cold for "
-                f"{units.show(heat_flux, units.HEAT_FLUX)}: the sensor is detached"
+                f"{units.show(heat_flux, units.HEAT_FLUX)}: the sensor is detached or open"
             )
         return None
 
