@@ -23,6 +23,13 @@ class Outcome:
     notes: list[str] = field(default_factory=list)
 
 
+def omissions(numbers_by_reason: dict[str, list[int]]) -> list[str]:
+    return [
+        f"left out point {', '.join(map(str, numbers))}: {reason}"
+        for reason, numbers in numbers_by_reason.items()
+    ]
+
+
 def save(outcome: Outcome, path: Path, source: str, *, simulated: bool = False) -> None:
     import tomlkit
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from labctl.arrays import Floats
 from labctl.calibration.fitting import Fit, levels
-from labctl.calibration.outcome import Outcome
+from labctl.calibration.outcome import Outcome, omissions
 from labctl.config import Rig
 from labctl.correlations import convection
 from labctl.errors import InputError
@@ -40,11 +40,12 @@ def calibrate_heat_loss(
     """The loss is the power that the liquid did not take up.
 
     `regression` is Criscuolo's, on mass flow and the wall's temperature over ambient; `ratio` is
-    Mauro's share of the power. With no `model`, the first where an ambient temperature was read.
+    Mauro's share of the power. The first is the default, unless the rig has a share already or
+    no ambient temperature was read.
     """
     liquids, notes = _liquids(Reducer(rig), points)
     has_ambient = [one for one in liquids if known(one.chain.above_ambient)]
-    model = model or ("regression" if has_ambient else "ratio")
+    model = model or ("regression" if has_ambient and not rig.section.heat_loss.share else "ratio")
     if model == "regression":
         if len(has_ambient) < len(liquids):
             lacking = len(liquids) - len(has_ambient)
@@ -123,10 +124,7 @@ def _liquids(reducer: Reducer, points: Iterable[Point]) -> tuple[list[Liquid], l
             liquids.append(Liquid(point, chain, gain))
             continue
         left_out.setdefault(reason, []).append(point.number)
-    notes = [
-        f"left out point {', '.join(map(str, numbers))}: {reason}"
-        for reason, numbers in left_out.items()
-    ]
+    notes = omissions(left_out)
     if unsteady := sum(not one.point.steady for one in liquids):
         notes.append(f"{unsteady} points were not steady, and were used")
     return liquids, notes

@@ -8,7 +8,7 @@ import numpy as np
 
 from labctl.arrays import Floats
 from labctl.calibration.fitting import Fit, levels
-from labctl.calibration.outcome import Outcome
+from labctl.calibration.outcome import Outcome, omissions
 from labctl.config import Rig
 from labctl.config.section import HeatLoss, Slit
 from labctl.correlations import hydraulics
@@ -94,11 +94,11 @@ def _flows(rig: Rig, slit: Slit, points: Sequence[Point]) -> tuple[list[_Flow], 
     section = rig.section.model_copy(update={"slit": None, "heat_loss": HeatLoss()})
     reducer = Reducer(rig.model_copy(update={"section": section}))
     unpowered = dict.fromkeys(rig.named("power", "voltage", "current"), 0.0)
-    flows, notes = [], []
+    flows, left_out = [], dict[str, list[int]]()
     for point in points:
         chain = reducer.chain(unpowered | point.means)
         if reason := "excluded" if point.excluded else _unfit(chain):
-            notes.append(f"left out point {point.number}: {reason}")
+            left_out.setdefault(reason, []).append(point.number)
             continue
         assert chain.liquid
         chain.fluid.require(float(chain.outlet_pressure[0]), "liquid_viscosity")
@@ -107,7 +107,7 @@ def _flows(rig: Rig, slit: Slit, points: Sequence[Point]) -> tuple[list[_Flow], 
         loss = chain.pressure_drop - slit.pipe_loss - friction - manifolds
         head = slit_head(slit, chain.mass_flow, chain.liquid.density)
         flows.append(_Flow(point.number, chain, head, friction, loss))
-    return flows, notes
+    return flows, omissions(left_out)
 
 
 def _unfit(chain: Chain) -> str:

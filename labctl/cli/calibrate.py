@@ -79,7 +79,7 @@ _FITS: dict[str, Callable[..., Outcome]] = {
 }
 
 
-@command.command()
+@command.command(short_help="Fit sensors to a reference by least squares.")
 @reads_tables
 def sensors(
     source: Source = None,
@@ -152,7 +152,7 @@ def _from_points(kind: str) -> Callable[..., None]:
         model: LossModel | None = typer.Option(  # noqa: B008
             None,
             hidden=kind != "heat-loss",
-            help="Criscuolo's or Mauro's. By default the first, if the ambient was read.",
+            help="Criscuolo's or Mauro's. By default the first, unless the rig has a share.",
         ),
         protocol: AnyProtocol = None,
         target: Target = None,
@@ -195,7 +195,7 @@ def _from_points(kind: str) -> Callable[..., None]:
 
 
 for _kind, _summary in _SUMMARIES.items():
-    command.command(_kind, help=_summary)(reads_tables(_from_points(_kind)))
+    command.command(_kind, help=_summary, short_help=_summary)(reads_tables(_from_points(_kind)))
 
 
 def _needs(kind: str, rig: Rig, model: LossModel | None) -> list[Need]:
