@@ -115,7 +115,9 @@ def main():
         run.wait_for(lambda status: True)
         display = {"LABCTL_WINDOW_SETTINGS": str(Path(folder, "window.ini"))}
         display |= {} if os.environ.get("DISPLAY") else {"QT_QPA_PLATFORM": "offscreen"}
-        with alongside([*LABCTL, "gui", run.run_file], env=os.environ | display, stderr=subprocess.DEVNULL) as window:
+        with alongside(
+            [*LABCTL, "gui", run.run_file], env=os.environ | display, stderr=subprocess.DEVNULL
+        ) as window:
             status, _ = run.result(timeout=60 + 10 * trips)
             assert status == 3, f"ended with {status}: {run.err}"
             assert window.poll() is None, "the window did not stay open"
