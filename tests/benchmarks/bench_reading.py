@@ -1,5 +1,6 @@
 """How the time to read and replay a log grows with its length."""
 
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -8,8 +9,6 @@ import numpy as np
 
 from labctl.tables import read_table
 from protocols.replay import Rules, replay
-
-ROWS = (8_640, 86_400, 864_000)  # the last is 24 h at 10 Hz
 
 
 def write_log(path, rows):
@@ -35,18 +34,19 @@ def seconds(path):
 
 
 def main():
+    """The longer log's rows may be given as an argument; 864000 is 24 h at 10 Hz."""
+    rows = int(sys.argv[1]) if len(sys.argv) > 1 else 180_000
     with tempfile.TemporaryDirectory() as folder:
-        previous = None
-        for rows in ROWS:
-            write_log(path := Path(folder, f"{rows}.csv"), rows)
-            # The best of several, where that is quick; the first also pays for the imports.
-            read, replayed = min((seconds(path) for _ in range(3 if rows < 1e5 else 1)), key=sum)
-            growth = f", {(read + replayed) / previous:.1f} times the last" if previous else ""
-            size = path.stat().st_size / 1e6
-            print(
-                f"{rows:7,} rows, {size:.0f} MB: read {read:.2f} s, replay {replayed:.2f} s{growth}"
-            )
-            previous = read + replayed
+        write_log(short := Path(folder, "short.csv"), rows // 10)
+        write_log(long := Path(folder, "long.csv"), rows)
+        seconds(short)  # pays for the imports
+        # The short log is timed before and after the long one, so that both meet the same load.
+        times = [seconds(path) for path in (short, short, short, long, short, short, short)]
+    of_long = np.array(times.pop(3))
+    of_short = np.mean(times, axis=0)
+    for count, (read, replayed) in ((rows // 10, of_short), (rows, of_long)):
+        print(f"{count:7,} rows: read {read:.2f} s, replay {replayed:.2f} s")
+    print(f"Ten times the rows take {of_long.sum() / of_short.sum():.1f} times as long")
 
 
 if __name__ == "__main__":

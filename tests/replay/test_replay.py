@@ -82,6 +82,12 @@ def test_steps_that_power_explains_do_not_trip(replay, flux, wall):
     assert replay(lagging(levels(wall)) + noise(0.02), flux=levels(flux))["trip"] is None
 
 
+def test_earlier_steps_do_not_explain_a_later_runaway(replay):
+    wall = lagging(levels([30, 50, 70, 90])) + np.clip(12 * (T - 520), 0, 40) + noise(0.02)
+    trip = replay(wall, flux=levels([0, 10, 20, 30]))["trip"]
+    assert (trip["reason"], trip["t_s"]) == ("chf_excursion", pytest.approx(520.5, abs=0.5))
+
+
 def test_a_log_that_begins_with_the_first_step(replay):
     wall = 85 - 60 * np.exp(-T / 2) + noise(0.02)
     assert replay(wall, flux=levels([200]))["trip"] is None
