@@ -108,8 +108,8 @@ def complaint(output: str) -> str:
 class Calculator(QObject):
     """Runs `gui.calculations` in a process of its own.
 
-    CoolProp holds the interpreter for the three seconds of its import, which on a thread here
-    would be three seconds without an emergency stop.
+    CoolProp holds the interpreter throughout its import, which on a thread here would be
+    most of a second without an emergency stop.
     """
 
     def __init__(self, owner: QObject) -> None:

@@ -12,6 +12,7 @@ from typing import Any
 
 from labctl import units
 from labctl.fluids.base import Fluid, Liquid, Saturation, StateError
+from labctl.fluids.library import library, prepare
 
 # Ice water at 0.00 °C lies just below the triple point, and is still a liquid.
 _SUPERCOOLING = 1.0
@@ -19,21 +20,13 @@ _per_thread = threading.local()
 
 
 @cache
-def _library() -> Any:
-    import CoolProp.CoolProp
-
-    return CoolProp.CoolProp
-
-
-@cache
 def known_names() -> dict[str, str]:
     """CoolProp's own name for each of its names and aliases."""
-    library = _library()
-    names = library.get_global_param_string("FluidsList").split(",")
+    names = library().get_global_param_string("FluidsList").split(",")
     aliases = {
         alias: name
         for name in names
-        for alias in library.get_fluid_param_string(name, "aliases").split(",")
+        for alias in library().get_fluid_param_string(name, "aliases").split(",")
         # Chemical names are cut up at their commas, which leaves pieces such as "1".
         if alias[:1].isalpha() and len(alias) > 1
     }
@@ -43,6 +36,7 @@ def known_names() -> dict[str, str]:
 class CoolPropFluid(Fluid):
     def __init__(self, name: str) -> None:
         self.name = name
+        prepare(name)
         state = self._state()
         self.critical_pressure = float(state.p_critical())
         self._molar_mass = float(state.molar_mass())
@@ -80,7 +74,7 @@ class CoolPropFluid(Fluid):
             raise self._impossible(
                 "saturation state", temperature, units.TEMPERATURE, *self._temperatures
             )
-        return float(self._update(_library().QT_INPUTS, 0.0, temperature).p())
+        return float(self._update(library().QT_INPUTS, 0.0, temperature).p())
 
     def liquid(self, pressure: float, temperature: float) -> Liquid:
         return _phase(self._liquid(pressure, temperature))
@@ -94,13 +88,13 @@ class CoolPropFluid(Fluid):
         vapour_enthalpy = self._saturated(pressure, 1.0).hmass()
         state = self._saturated(pressure, 0.0)
         if not state.hmass() <= enthalpy <= vapour_enthalpy:
-            state = self._update(_library().HmassP_INPUTS, enthalpy, pressure)
+            state = self._update(library().HmassP_INPUTS, enthalpy, pressure)
         return float(state.T())
 
     def _saturated(self, pressure: float, quality: float) -> Any:
         if not self._pressures[0] <= pressure < self._pressures[1]:
             raise self._impossible("saturation state", pressure, units.PRESSURE, *self._pressures)
-        return self._update(_library().PQ_INPUTS, pressure, quality)
+        return self._update(library().PQ_INPUTS, pressure, quality)
 
     def _liquid(self, pressure: float, temperature: float) -> Any:
         coldest, critical = self._temperatures
@@ -110,12 +104,12 @@ class CoolPropFluid(Fluid):
             raise StateError(f"the pressure of {self.name} is not a positive number")
         # Superheated liquid is taken as saturated at its temperature, which always has a solution.
         pressure = max(pressure, self.saturation_pressure(max(temperature, coldest)))
-        return self._update(_library().PT_INPUTS, pressure, temperature, liquid=True)
+        return self._update(library().PT_INPUTS, pressure, temperature, liquid=True)
 
     def _update(self, inputs: int, first: float, second: float, liquid: bool = False) -> Any:
         state = self._state()
         if liquid:
-            state.specify_phase(_library().iphase_liquid)
+            state.specify_phase(library().iphase_liquid)
         try:
             state.update(inputs, first, second)
         except (ValueError, RuntimeError) as error:
@@ -127,7 +121,7 @@ class CoolPropFluid(Fluid):
     def _state(self) -> Any:
         states = vars(_per_thread)
         if self.name not in states:
-            states[self.name] = _library().AbstractState("HEOS", self.name)
+            states[self.name] = library().AbstractState("HEOS", self.name)
         return states[self.name]
 
 

@@ -1,6 +1,8 @@
 import csv
 import math
 import pickle
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -42,6 +44,21 @@ def table(tmp_path, text):
 )
 def test_fluids_go_by_the_names_people_type(typed, name):
     assert get_fluid(typed).name == name
+
+
+def test_the_quick_start_of_coolprop_is_silent_and_changes_no_value():
+    code = (
+        "from labctl.fluids import get_fluid; f = get_fluid('R134a'); "
+        "print(f.critical_pressure, f.saturation_temperature(7e5))"
+    )
+    plain = (
+        "from CoolProp.CoolProp import PropsSI as P; "
+        "print(P('pcrit', 'R134a'), P('T', 'P', 7e5, 'Q', 0, 'R134a'))"
+    )
+    ours, theirs = (
+        subprocess.check_output([sys.executable, "-P", "-c", one]) for one in (code, plain)
+    )
+    assert ours == theirs
 
 
 def test_an_unknown_fluid_suggests_the_near_one():

@@ -3,7 +3,6 @@
 import gc
 import json
 import os
-import re
 import signal
 import subprocess
 import time
@@ -18,8 +17,6 @@ from labctl.config import rig_document
 from labctl.link import Client, NoLiveRun
 
 NO_PERMIT = {("outputs", "permit"): None, ("safety", "accept_no_hardware_protection"): True}
-# CoolProp then loads in a tenth of the time, and says so in a line on standard output.
-QUICK_START = {"COOLPROP_DISABLE_SUPERANCILLARIES_ENTIRELY": "1"}
 # Real time is dear: these shorten the waiting, and leave every guard as it is shipped.
 BRISK = """
 [ramp]
@@ -138,7 +135,7 @@ class Controller:
         """The exit status, and what --json printed."""
         status = self.process.wait(timeout)
         assert "Traceback" not in self.err, self.err
-        printed = re.sub(r"(?m)^CoolProp: .*\n", "", self._out.read_text(encoding="utf-8"))
+        printed = self._out.read_text(encoding="utf-8")
         return status, json.loads(printed or "null")
 
 
@@ -158,7 +155,7 @@ def running(rig, *arguments, protocol=BRISK, resume=False, ask=False, launcher=L
             stdout=stdout,
             stderr=stderr,
             start_new_session=True,
-            **({"env": os.environ | QUICK_START} | options),
+            **options,
         )
     controller = Controller(process, run_file, out, err)
     try:

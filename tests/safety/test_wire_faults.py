@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-from safety.harness import BRISK, NO_PERMIT, QUICK_START, guardians_of, is_gone, running, wire_rig
+from safety.harness import BRISK, NO_PERMIT, guardians_of, is_gone, running, wire_rig
 from safety.trials import CAUSES, guardian_notes, stays_off, suffer
 from support import labctl_process
 from wire_support import simulate, wait_for
@@ -30,7 +30,7 @@ def test_a_run_through_the_three_real_drivers_takes_points_and_stops_on_dryout(t
     protocol = BRISK.replace('"20 W/cm2"', '"60 W/cm2"').replace('"10 W/cm2"', '"40 W/cm2"')
     with (
         simulate(tmp_path, "chip-heater-c", "--fault", "dryout@9") as rig,
-        running(rig.rig, "--set", "ramp.end=400 W/cm2", protocol=protocol, env=os.environ) as run,
+        running(rig.rig, "--set", "ramp.end=400 W/cm2", protocol=protocol) as run,
     ):
         status, result = run.result(170)
         assert (status, result["stop_reason"][:3]) == (0, "chf"), run.err
@@ -87,7 +87,6 @@ def test_a_supply_found_on_is_switched_off_and_a_second_controller_is_refused(tm
             asked = time.time()
             second = labctl_process(
                 *("run", "boiling-curve", "--rig", copy, "--yes", "--out", tmp_path / "2.sqlite"),
-                env=os.environ | QUICK_START,
             )
             assert second.returncode == 2
             assert f"pid {run.process.pid}" in second.stderr and "run.sqlite" in second.stderr
@@ -181,4 +180,4 @@ def test_split_flow_takes_points_at_5000_hz(tmp_path):
 
 
 def scratch_in(folder):
-    return os.environ | QUICK_START | {"TMPDIR": str(folder)}
+    return os.environ | {"TMPDIR": str(folder)}
