@@ -290,6 +290,8 @@ def test_a_killed_runs_tasks_stop_neither_off_nor_the_next_run(wire, tmp_path):
 
 
 def test_each_output_takes_its_expiry_state_also_after_close(wire, recwarn):
+    gc.collect()  # the tasks that other tests abandon on purpose
+    recwarn.clear()
     rig = wire({"outputs.receiver.on_watchdog": "high"})
     daq = rig.open("daq")
     levels = {"permit": 1, "trigger": 1, "pump": 4, "receiver": 2}
