@@ -64,7 +64,8 @@ class ExcursionGuard:
 
     @property
     def threshold(self) -> float:
-        return max(self.EXCESS, self.NOISE_FACTOR * self.noise)
+        # A noise level from few samples may be far too low.
+        return max(self.EXCESS, self.NOISE_FACTOR * self.noise) * (1 + 5 / (1 + self._count))
 
     def see(self, t: float, value: float, explained: float = 0.0) -> Trip | None:
         """`explained` is the fastest rise, in K/s, that the recent power can cause."""

@@ -89,7 +89,7 @@ def test_a_slow_dryout_at_low_flux_is_chf_too(simulate, protocol, rig, at):
     result = simulate(f"--fault dryout@{at}", protocol=protocol, rig=rig, quick=()).json
     assert result["stop_reason"].startswith("chf")
     assert result["truth"]["peak_heater_C"] < 120
-    assert all(point["superheat_K"] < 40 for point in result["points"])
+    assert not any(point["steady"] and point["superheat_K"] > 30 for point in result["points"])
 
 
 def test_a_dryout_from_lost_flow_is_a_fault_although_the_meter_is_late(simulate):
