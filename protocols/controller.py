@@ -51,7 +51,7 @@ def listen(bench: Bench, sampler: Sampler, switchgear: Switchgear) -> Callable[[
 
 
 class Controller:
-    INTERVAL = 0.1  # s between passes of the loops, and of the guards that need several channels
+    INTERVAL = 0.1  # s between passes of the guards that need several channels
     QUIET = 10.0  # s before the same kind of warning is recorded again
 
     def __init__(
@@ -202,7 +202,7 @@ class Controller:
             rising = bool(guards.unexplained_rise(now.t))
             self.heater.regulate(now.t, now.power, guards.element_temperature(now), hold=rising)
         self.loops.update(now)
-        was_in, self._in_tolerance = self._in_tolerance, not self.loops.out_of_tolerance()
+        was_in, self._in_tolerance = self._in_tolerance, not self.loops.out_of_tolerance
         if was_in and not self._in_tolerance:
             self.steady.restart()
 

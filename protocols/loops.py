@@ -1,7 +1,6 @@
 """Hold the flow, the inlet temperature and the outlet pressure, and tell when they are held."""
 
 import math
-from collections.abc import Iterator
 from functools import partial
 
 from labctl import units
@@ -32,6 +31,7 @@ class PI:
 
 
 class Loops:
+    INTERVAL = 0.2  # s, which leaves a supply that takes 55 ms for a command time to be polled
     SMOOTHING = 1.0  # s, so that noise does not count as leaving the tolerance
 
     def __init__(self, experiment: Experiment, bench: Bench) -> None:
@@ -51,13 +51,15 @@ class Loops:
         self.preheating = False
         self._t = math.nan
         self._errors = dict.fromkeys(("flow", "inlet", "pressure"), math.nan)
+        self.out_of_tolerance = list(self._errors)
 
     def aim(self, target: Target) -> None:
         self.target = target
         self._errors = dict.fromkeys(self._errors, math.nan)
+        self.out_of_tolerance = list(self._errors)
 
     def update(self, now: Readings) -> None:
-        if not (target := self.target):
+        if not (target := self.target) or now.t - self._t < self.INTERVAL - 1e-6:
             return
         elapsed = min(now.t - self._t, 1.0) if now.t > self._t else 0.0
         self._t = now.t
@@ -73,6 +75,14 @@ class Loops:
                 self._errors[name] = (
                     error if math.isnan(before) else before + (error - before) * weight
                 )
+        allowed = {
+            "flow": self._tolerance.mass_flux * target.mass_flow,
+            "inlet": self._tolerance.inlet_temperature,
+            "pressure": self._tolerance.outlet_pressure * target.outlet_pressure,
+        }
+        self.out_of_tolerance = [
+            name for name, error in self._errors.items() if not abs(error) <= allowed[name]
+        ]
         if self._held is not None:
             for name, share in list(self._held.items()):
                 if self.drive(name, share):
@@ -109,11 +119,6 @@ class Loops:
     def flow_is_near(self, share: float) -> bool:
         return bool(self.target and abs(self._errors["flow"]) <= share * self.target.mass_flow)
 
-    def out_of_tolerance(self) -> list[str]:
-        return [
-            name for name, allowed in self._allowances() if not abs(self._errors[name]) <= allowed
-        ]
-
     def prompt(self) -> str:
         """What is not yet in tolerance, and whether it is for the operator to set."""
         if not (target := self.target):
@@ -125,15 +130,9 @@ class Loops:
             "pressure": ("outlet pressure", units.PRESSURE, target.outlet_pressure, 1.0),
         }
         sentences = []
-        for name in self.out_of_tolerance():
+        for name in self.out_of_tolerance:
             label, kind, wanted, scale = shown[name]
             verb = "Bringing" if name in self._automatic else "Set"
             present = units.show(wanted - self._errors[name] * scale, kind)
             sentences.append(f"{verb} the {label} to {units.show(wanted, kind)} (now {present}).")
         return " ".join(sentences)
-
-    def _allowances(self) -> Iterator[tuple[str, float]]:
-        if self.target:
-            yield "flow", self._tolerance.mass_flux * self.target.mass_flow
-            yield "inlet", self._tolerance.inlet_temperature
-            yield "pressure", self._tolerance.outlet_pressure * self.target.outlet_pressure

@@ -84,7 +84,7 @@ class Ramp:
         self._enable(target)
         if self._protocol.mode == "manual":
             return
-        if not self._wait(lambda: not loops.out_of_tolerance() or self._desk.skip, timeout):
+        if not self._wait(lambda: not loops.out_of_tolerance or self._desk.skip, timeout):
             self._stop(fault(f"the conditions were not reached. {loops.prompt()}"))
         self._desk.skip = False
 

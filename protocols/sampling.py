@@ -17,8 +17,6 @@ from labctl.config import Channel, Rig
 from labctl.instruments import Block, Stream
 
 NAN = math.nan
-Summary = tuple[float, float, float]
-"""The mean, the lowest and the highest of some readings."""
 _HISTORY = 2000  # samples: 20 s at the fastest rate at which the guards commonly see them
 _HOLD = 2.5  # of its own periods, for which a slower channel's reading stands in the rows
 
@@ -39,9 +37,8 @@ class Signal:
         self.history: deque[tuple[float, float]] = deque(maxlen=_HISTORY)
         self.listeners: list[Callable[[Signal], None]] = []
 
-    def take(self, t: float, summary: Summary) -> float:
-        """Take readings that end at `t`. Returns their mean, or NaN if any is invalid."""
-        mean, low, high = summary
+    def take(self, t: float, mean: float, low: float, high: float) -> float:
+        """Take some readings that end at `t`. Returns their mean, or NaN if any is invalid."""
         if not (self.lowest <= low and high <= self.highest and mean == mean):
             self.failed = t
             self.failed_reading = mean if mean != mean else low if low < self.lowest else high
@@ -115,13 +112,22 @@ class Sampler:
         start, interval, values = block
         start += offset
         total, first = len(values[0]) if len(values) else 0, 0
+        if total == 1 and isinstance(values, list):  # as most blocks are
+            means = [
+                signal.take(start, reading, reading, reading)
+                for signal, (reading,) in zip(feed.signals, values, strict=True)
+            ]
+            feed.pending.append((math.floor(start * rate + 1e-6), 1, means))
+            first = 1
         while first < total:
             row = math.floor((start + first * interval) * rate + 1e-6)
             last = total
             if (start + (total - 1) * interval) * rate + 1e-6 >= row + 1:
                 last = max(first + 1, math.ceil(((row + 1 - 1e-6) / rate - start) / interval))
             t = start + (last - 1) * interval
-            means = list(map(Signal.take, feed.signals, repeat(t), _summaries(values, first, last)))
+            means = list(
+                map(Signal.take, feed.signals, repeat(t), *_summaries(values, first, last))
+            )
             feed.pending.append((row, last - first, means))
             first = last
         feed.complete = math.floor((start + total * interval) * rate + 1e-6) - 1
@@ -161,14 +167,11 @@ class Sampler:
 
 def _summaries(
     values: Sequence[Sequence[float]] | Floats, first: int, last: int
-) -> Iterable[Summary]:
+) -> tuple[Iterable[float], Iterable[float], Iterable[float]]:
+    """The mean, the lowest and the highest of each channel's readings `first` to `last`."""
+    count = last - first
     if isinstance(values, np.ndarray):
         piece = values[:, first:last]
-        means = piece.sum(axis=1) / (last - first)
-        return zip(
-            means.tolist(), piece.min(axis=1).tolist(), piece.max(axis=1).tolist(), strict=True
-        )
-    if last - first == 1:
-        return [(row[first],) * 3 for row in values]
+        return (piece.sum(1) / count).tolist(), piece.min(1).tolist(), piece.max(1).tolist()
     pieces = [row[first:last] for row in values]
-    return [(sum(piece) / len(piece), min(piece), max(piece)) for piece in pieces]
+    return [sum(piece) / count for piece in pieces], map(min, pieces), map(max, pieces)

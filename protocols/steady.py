@@ -1,6 +1,7 @@
 """The two rules for steady state. They have no clock: time is what the samples say."""
 
 import math
+from bisect import bisect_right
 from collections import deque
 from collections.abc import Iterable, Sequence
 
@@ -61,8 +62,11 @@ class MovingAverage:
         if self._high.candidates:
             for extreme in (self._high, self._low):
                 now = extreme.candidates[-1][1]
-                out = [t for t, value in extreme.candidates if value - now >= settings.band]
-                ready = max([ready, *out])
+                first_within = bisect_right(  # the candidates' values fall
+                    extreme.candidates, -now - settings.band, key=lambda one: -one[1]
+                )
+                if first_within:
+                    ready = max(ready, extreme.candidates[first_within - 1][0])
         return max(0.0, ready + settings.window - self._t)
 
 
@@ -90,11 +94,16 @@ class StandardDeviation:
         self._squares += value * value - old * old
         count = len(recent)
         if count > 1:
-            self.spread = math.sqrt(max(0.0, self._squares - self._sum**2 / count) / (count - 1))
+            deviations = self._squares - self._sum * self._sum / count
+            self.spread = math.sqrt(deviations / (count - 1)) if deviations > 0 else 0.0
         self.steady = count == settings.samples and self.spread <= settings.band
         if settings.drift:
-            drift = self._trend.add(t - self._start, value)
-            self.steady &= self.filled >= 1 and abs(drift) <= settings.drift
+            self._trend.add(t - self._start, value)
+            self.steady = (
+                self.steady
+                and t - self._start + _ROUNDING >= settings.drift_window
+                and abs(self._trend.slope()) <= settings.drift
+            )
 
     @property
     def filled(self) -> float:
@@ -116,20 +125,23 @@ class _Trend:
         self._samples: deque[tuple[float, float]] = deque()
         self._t = self._y = self._tt = self._ty = 0.0
 
-    def add(self, t: float, y: float) -> float:
-        self._samples.append((t, y))
-        self._count(t, y, 1)
-        while self._samples[0][0] < t - self._span and len(self._samples) > 2:
-            self._count(*self._samples.popleft(), -1)
-        n = len(self._samples)
-        variance = n * self._tt - self._t**2
-        return (n * self._ty - self._t * self._y) / variance if variance > 0 else math.inf
+    def add(self, t: float, y: float) -> None:
+        samples = self._samples
+        samples.append((t, y))
+        sum_t, sum_y, sum_tt, sum_ty = t, y, t * t, t * y
+        while samples[0][0] < t - self._span and len(samples) > 2:
+            old_t, old_y = samples.popleft()
+            sum_t, sum_y = sum_t - old_t, sum_y - old_y
+            sum_tt, sum_ty = sum_tt - old_t * old_t, sum_ty - old_t * old_y
+        self._t += sum_t
+        self._y += sum_y
+        self._tt += sum_tt
+        self._ty += sum_ty
 
-    def _count(self, t: float, y: float, sign: int) -> None:
-        self._t += sign * t
-        self._y += sign * y
-        self._tt += sign * t * t
-        self._ty += sign * t * y
+    def slope(self) -> float:
+        count = len(self._samples)
+        variance = count * self._tt - self._t**2
+        return (count * self._ty - self._t * self._y) / variance if variance > 0 else math.inf
 
 
 class SteadyState:

@@ -11,7 +11,7 @@ from labctl.cli.run import report
 from labctl.cli.session import Rehearsal, default_run_file, execute
 from labctl.config import load_experiment
 
-_WINDOW_SPEED = 60.0
+_WINDOW_SPEED = 25.0
 
 
 def command(
@@ -25,9 +25,12 @@ def command(
 ) -> None:
     """Take a boiling curve on a simulated chip heater, in the window where there is a display."""
     window = not (terminal or as_json) and has_screen()
-    experiment = load_experiment("boiling-curve", "chip-heater-c")
+    experiment = load_experiment("boiling-curve", "chip-heater-c", ["steady.window=30 s"])
     rehearsal = Rehearsal(speed=_WINDOW_SPEED if window else 0.0)
-    err.print("Simulating R134a in 25 copper microchannels over a 1 cm² heater, up to CHF.")
+    err.print(
+        "Simulating R134a in 25 copper microchannels over a 1 cm² heater, up to CHF.\n"
+        "To be quick, a point must be steady for 30 s instead of the protocol's 120 s."
+    )
     run_file = run_file or default_run_file(experiment, rehearsal)
     outcome = execute(experiment, run_file, rehearsal, window=window)
     status = report(outcome, experiment, as_json=as_json)

@@ -54,6 +54,7 @@ class Guards:
         self._supplies: dict[str, SupplyGuard] = {}
         self.heater = HeaterGuard(experiment)
         self.target: Target | None = None
+        self._layers = (math.nan, math.nan, math.nan)
         self.restart()
         for signal in signals.values():
             self._wire(signal)
@@ -144,7 +145,7 @@ class Guards:
         if self._setpoint > 0 and now.t >= self._next_contact:
             self._next_contact = now.t + 0.5
             self._see_contacts(now, unsettled, saturation)
-        wall = self._balance.wall(mean_of(now.values, self._last_walls), now.heat_flux)
+        wall = self._wall(mean_of(now.values, self._last_walls), now.heat_flux)
         # A wall that is still cooling from a higher power is hot for another reason.
         if self._setpoint > 0 and unsettled > -0.002 * self._setpoint:
             self._raise(self.slope.see(now.t, now.heat_flux, wall, saturation))
@@ -179,6 +180,14 @@ class Guards:
         if mean < (self.flow.least + self.flow.reference) / 2:
             return self.flow.lost(now, mean)
         return None
+
+    def _wall(self, sensor: float, heat_flux: float) -> float:
+        """The layers' resistance hardly changes within a kelvin, and is dear to work out."""
+        at_sensor, at_flux, resistance = self._layers
+        if not (abs(sensor - at_sensor) < 1 and abs(heat_flux - at_flux) < 0.02 * at_flux):
+            resistance = (sensor - self._balance.wall(sensor, heat_flux)) / (heat_flux or 1.0)
+            self._layers = sensor, heat_flux, resistance
+        return sensor - resistance * heat_flux
 
     def _see_contacts(self, now: Readings, unsettled: float, saturation: float) -> None:
         settled = max(0.0, now.heat_flux - max(0.0, unsettled) / self._rig.section.footprint_area)

@@ -62,11 +62,6 @@ class ExcursionGuard:
         """Whether the newest sample outran the allowed rate by more than noise."""
         return self._rises > 0 and self.excess > 4 * self.noise
 
-    @property
-    def threshold(self) -> float:
-        # A noise level from few samples may be far too low.
-        return max(self.EXCESS, self.NOISE_FACTOR * self.noise) * (1 + 5 / (1 + self._count))
-
     def see(self, t: float, value: float, explained: float = 0.0) -> Trip | None:
         """`explained` is the fastest rise, in K/s, that the recent power can cause."""
         # A logger that repeats a reading between refreshes would turn a slow rise into jumps.
@@ -77,10 +72,15 @@ class ExcursionGuard:
         if not elapsed > 0:
             return None
         gain = rise - (self.rise_rate + explained) * elapsed
-        self.excess = max(0.0, self.excess + gain)
+        excess = self.excess = self.excess + gain if gain > -self.excess else 0.0
         self._rises = self._rises + 1 if gain > 0 else 0
-        tripped = self._rises >= 2 and self.excess > self.threshold
-        self._learn_noise(abs(rise - self._rate * elapsed))
+        tripped = self._rises >= 2 and excess > self._threshold()
+        # For white noise the mean size of a second difference is 1.95 σ.
+        sigma = abs(rise - self._rate * elapsed) / 1.95
+        if sigma > self.EXCESS / 2:  # neither a spike nor the runaway itself may raise the bar
+            sigma = min(sigma, self._threshold() / 2)
+        self._count += 1
+        self.noise += (sigma - self.noise) / (self._count if self._count < 100 else 100)
         self._rate = rise / elapsed
         if not tripped:
             return None
@@ -89,11 +89,9 @@ class ExcursionGuard:
             allowed += f" and the {explained:.1f} K/s that the last step explains"
         return Trip("chf_excursion", f"{self.name} rose at {self._rate:.1f} K/s, above {allowed}")
 
-    def _learn_noise(self, kink: float) -> None:
-        """For white noise the mean size of a second difference is 1.95 σ."""
-        self._count += 1
-        # Clipped, so that neither a spike nor the runaway itself raises the bar.
-        self.noise += (min(kink / 1.95, self.threshold / 2) - self.noise) / min(self._count, 100)
+    def _threshold(self) -> float:
+        """Higher at first, since a noise level from few samples may be far too low."""
+        return max(self.EXCESS, self.NOISE_FACTOR * self.noise) * (1 + 5 / (1 + self._count))
 
 
 class PowerMemory:

@@ -19,7 +19,7 @@ OWNERS = {"labctl": labctl, "Run": Run, "instruments": instruments}
 
 
 def parameters(thing):
-    """Each as its name, with `*` before one that is given by keyword and `=` after an optional one."""
+    """Their names, with `*` before one that is given by keyword and `=` after an optional one."""
     return [
         "*" * (one.kind is one.KEYWORD_ONLY) + name + "=" * (one.default is not one.empty)
         for name, one in inspect.signature(thing).parameters.items()
