@@ -1,4 +1,7 @@
+import io
+
 import pytest
+from wire_support import simulate as serve
 
 
 def check(cli, *settings):
@@ -53,3 +56,17 @@ def test_bad_input_is_refused_before_anything_is_made(cli, tmp_path, arguments, 
     outcome = cli(*arguments.split())
     assert (outcome.status, cause in outcome.err) == (2, True), outcome.err
     assert not list(tmp_path.iterdir())
+
+
+def test_real_heating_needs_hardware_protection_and_a_yes(cli, tmp_path, monkeypatch):
+    with serve(tmp_path, "chip-heater-c") as rig:
+        run = ("run", "boiling-curve", "--rig", rig.rig, "--out", "run.sqlite")
+        unprotected = cli(*run, "--yes", "--set", "safety.daq_watchdog=false")
+        assert (unprotected.status, "accept_no_hardware" in unprotected.err) == (2, True)
+        for answer, status in (("n\n", 130), ("", 2)):
+            monkeypatch.setattr("sys.stdin", io.StringIO(answer))
+            assert cli(*run).status == status
+        checked = cli("check", "boiling-curve", "--rig", rig.rig, "--json")
+        assert (checked.status, checked.json["ok"]) == (0, True)
+        assert not any(line["output_on"] for line in rig.log())
+    assert not (tmp_path / "run.sqlite").exists()
