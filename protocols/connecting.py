@@ -47,8 +47,14 @@ def finish(
 
 
 def require(jobs: Mapping[str, Job], doing: str) -> None:
-    failures = [
-        f"{name}: {job.error or 'no answer'}" for name, job in jobs.items() if not job.succeeded
-    ]
-    if failures:
-        raise InstrumentError(f"{doing} failed. {'; '.join(failures)}")
+    if failed := {
+        name: job.error or "no answer" for name, job in jobs.items() if not job.succeeded
+    }:
+        raise InstrumentError(f"{doing} failed:\n{listed(failed)}")
+
+
+def listed(causes: Mapping[str, str]) -> str:
+    """One line for each instrument, which a driver's own message has already named."""
+    return "\n".join(
+        why if why.startswith(name) else f"{name}: {why}" for name, why in causes.items()
+    )

@@ -13,7 +13,7 @@ from labctl.runfile.writer import now
 from labctl.status import NOT_OFF, State
 from protocols.bench import VirtualBench
 from protocols.bench.base import describe
-from protocols.connecting import finish, open_all, require, supplies_found_on
+from protocols.connecting import finish, listed, open_all, require, supplies_found_on
 from protocols.controller import Controller, listen
 from protocols.desk import Desk
 from protocols.guards.trip import Trip, fault
@@ -39,7 +39,7 @@ def connect(switchgear: Switchgear) -> tuple[dict[str, str], list[str]]:
     deadline = bench.now() + OFF_WAIT
     while switchgear.not_off().keys() & {name for name, job in opened.items() if job.succeeded}:
         if bench.now() > deadline:
-            raise InstrumentError(f"{NOT_OFF} {_listed(switchgear.not_off())}")
+            raise InstrumentError(f"{NOT_OFF} {listed(switchgear.not_off())}")
         bench.receive()
         switchgear.tend(bench.now())
     require(opened, "Connecting")
@@ -169,7 +169,7 @@ class Runner:
         if switchgear.off_confirmed:
             self.controller.log("off", "Off was read back", confirmed=True)
         else:
-            message = f"{NOT_OFF} {_listed(switchgear.not_off())}"
+            message = f"{NOT_OFF} {listed(switchgear.not_off())}"
             self.controller.log("off", message, confirmed=False)
 
     def _cool(self, trip: Trip) -> bool:
@@ -269,7 +269,3 @@ class Runner:
             "simulated": isinstance(self.controller.bench, VirtualBench),
         }
         notify(self._experiment.rig.safety.notify, event, details)
-
-
-def _listed(problems: dict[str, str]) -> str:
-    return "; ".join(f"{name}: {why}" for name, why in problems.items())

@@ -52,7 +52,7 @@ def connect(path: Path, *, writable: bool) -> sqlite3.Connection:
     """Open an existing run file of a format that this version knows."""
     if not path.is_file():
         raise InputError("there is no such run file", file=path, remedy="Check the path.")
-    modes = ["rw"] if writable else ["ro"]
+    modes = ["rw"]  # also to read, or SQLite could not remove its side files afterwards
     if not writable and not Path(f"{path}-wal").exists():
         modes.append("ro&immutable=1")  # an archive folder has no room for SQLite's side files
     for mode in modes:
@@ -60,6 +60,7 @@ def connect(path: Path, *, writable: bool) -> sqlite3.Connection:
             f"{path.resolve().as_uri()}?mode={mode}", uri=True, check_same_thread=False
         )
         try:
+            database.execute(f"PRAGMA query_only = {not writable}")
             _check_format(database, path)
         except sqlite3.Error as error:
             database.close()

@@ -53,6 +53,16 @@ def test_a_new_reduction_keeps_the_earlier_one(writer):
             assert run.points()[0].result.values == {"wall_C": wall}
 
 
+def test_reading_a_finished_run_changes_nothing_and_leaves_nothing(tmp_path):
+    experiment = load_experiment("boiling-curve", "chip-heater-c")
+    with RunWriter.create(path := tmp_path / "run.sqlite", experiment.rig, "") as writer:
+        writer.add_point(Point(1, 1, 0, 1, True, {}))
+    before = path.read_bytes()
+    with open_run(path) as run:
+        assert len(run.points()) == 1
+    assert (list(tmp_path.iterdir()), path.read_bytes()) == ([path], before)
+
+
 def test_an_existing_file_is_never_overwritten(tmp_path):
     (path := tmp_path / "notes.txt").write_text("mine")
     experiment = load_experiment("boiling-curve", "chip-heater-c")
