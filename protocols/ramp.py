@@ -53,20 +53,23 @@ class Ramp:
         if self._protocol.mode == "manual":
             self._obey()
         levels = self._regain()
-        stepper = Stepper(self._experiment, plan.predicted_chf)
         descended = [point.setpoint / self._area for point in self.points if point.descending]
-        while not isinstance(
-            flux := stepper.next(levels, self._controller.heater.max_power / self._area), Trip
-        ):
-            if descended:
-                flux = Trip("completed", "the last step is done", planned=True)
-                break
-            levels.append(self._take(flux))
+        if descended:  # before an interruption
+            end = Trip("completed", "the last step is done", planned=True)
+        else:
+            end = self._ascend(levels, Stepper(self._experiment, plan.predicted_chf))
         if self._protocol.ramp.descend:
             for level in reversed(levels[:-1]):
                 if level.flux < min(descended, default=math.inf) * (1 - 1e-9):
                     self._take(level.flux, descending=True)
-        return flux
+        return end
+
+    def _ascend(self, levels: list[Level], stepper: Stepper) -> Trip:
+        while True:
+            flux = stepper.next(levels, self._controller.heater.max_power / self._area)
+            if isinstance(flux, Trip):
+                return flux
+            levels.append(self._take(flux))
 
     def _establish(self, target: Target) -> None:
         """Sensors first, then flow, and only then any heat."""

@@ -23,7 +23,7 @@ def alone(tmp_path, monkeypatch):
 @pytest.fixture
 def open_window(qtbot):
     """Opens windows, and afterwards ends them and every process that the test started."""
-    windows, before = [], set(psutil.Process().children())
+    windows, before = [], set(psutil.Process().children(recursive=True))
 
     def open_one(run_file=None):
         window = Window(run_file)
@@ -41,7 +41,8 @@ def open_window(qtbot):
         window.deleteLater()
     QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
     gc.collect(1)
-    for child in set(psutil.Process().children()) - before:
+    # Guardians too, which would otherwise try for ever to reach a simulator that is gone.
+    for child in set(psutil.Process().children(recursive=True)) - before:
         with suppress(psutil.NoSuchProcess):
             child.kill()
 
