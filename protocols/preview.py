@@ -135,7 +135,7 @@ def _window(experiment: Experiment) -> float:
     if steady.criterion == "moving-average":
         return steady.average + steady.window
     sampling = steady.samples / experiment.rig.acquisition.record
-    return max(sampling, steady.drift_window if steady.drift else 0.0)
+    return max(sampling, steady.drift_window + steady.drift_hold if steady.drift else 0.0)
 
 
 def _warnings(experiment: Experiment, curves: list[CurvePreview]) -> Iterator[str]:

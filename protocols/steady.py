@@ -79,6 +79,7 @@ class StandardDeviation:
         self._origin = math.nan
         self._sum = self._squares = 0.0
         self._trend = _Trend(settings.drift_window)
+        self._level_since = math.inf
         self.spread = math.nan
         self.steady = False
 
@@ -98,12 +99,18 @@ class StandardDeviation:
             self.spread = math.sqrt(deviations / (count - 1)) if deviations > 0 else 0.0
         self.steady = count == settings.samples and self.spread <= settings.band
         if settings.drift:
-            self._trend.add(t - self._start, value)
-            self.steady = (
-                self.steady
-                and t - self._start + _ROUNDING >= settings.drift_window
-                and abs(self._trend.slope()) <= settings.drift
-            )
+            self.steady = self._has_stopped_drifting(t - self._start, value) and self.steady
+
+    def _has_stopped_drifting(self, age: float, value: float) -> bool:
+        """The slope also passes through zero at a turning point, as after the onset of boiling."""
+        settings = self._settings
+        self._trend.add(age, value)
+        if abs(self._trend.slope()) > (settings.drift or math.inf):
+            self._level_since = math.inf
+        elif age < self._level_since:
+            self._level_since = age
+        age += _ROUNDING
+        return age >= settings.drift_window and age - self._level_since >= settings.drift_hold
 
     @property
     def filled(self) -> float:

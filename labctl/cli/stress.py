@@ -88,6 +88,7 @@ def try_rig(case: tuple[int, str]) -> tuple[Trial, Trial]:
         "window": window,
         "band": f"{0.1 * max(1.0, variation.noise):.3g} K",
         "drift_window": window,
+        "drift_hold": "0 s",
         "drift": f"{0.1 * max(1.0, variation.noise) / max(2.0, time_constant):.3g} K/s",
     }
     protocol = Document.find(variation.protocol, "protocol").edited(

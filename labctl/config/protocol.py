@@ -54,6 +54,7 @@ class Steady(Table):
     samples: int = Field(60, ge=3, description="Standard deviation: number of samples")
     drift: Rate | None = Field(None, description="Standard deviation: fastest drift")
     drift_window: Duration = Field(20.0, description="Standard deviation: time to judge drift over")
+    drift_hold: Delay = Field(5.0, description="Standard deviation: time within the drift limit")
     timeout: Duration = Field(1800.0, description="Longest wait for one point")
     on_timeout: Literal["record", "stop"] = Field("record", description="After that wait")
     watch: tuple[str, ...] = Field((), description="Channels to watch; the wall sensors if empty")

@@ -1,4 +1,7 @@
-"""The shipped campaign under its full steady rule, with adaptive and with fixed steps."""
+"""The shipped campaign, with adaptive and with fixed steps.
+
+python tests/benchmarks/bench_campaign.py [KEY=VALUE ...]
+"""
 
 import json
 import subprocess
@@ -8,7 +11,12 @@ import tempfile
 
 def campaign(*settings):
     command = [sys.executable, "-P", "-m", "labctl", "run", "mass-flux-campaign", "--simulate"]
-    command += ["--rig", "chip-heater-c", "--json", *(f"--set={one}" for one in settings)]
+    command += [
+        "--rig",
+        "chip-heater-c",
+        "--json",
+        *(f"--set={one}" for one in (*sys.argv[1:], *settings)),
+    ]
     with tempfile.TemporaryDirectory() as folder:
         done = subprocess.run(command, cwd=folder, capture_output=True, check=True)
     return json.loads(done.stdout)
@@ -16,17 +24,14 @@ def campaign(*settings):
 
 def describe(name, result):
     curves = result["curves"]
-    pairs = [(curve["conditions"], point) for curve in curves for point in curve["points"]]
-    flow = max(abs(point["mass_flux_kg_m2s"] / held["mass_flux"] - 1) for held, point in pairs)
-    subcooling = max(abs(point["subcooling_K"] - 5) for _, point in pairs)
+    points = result["points"]
     bracket = max(curve["chf"]["tripped_W_m2"] - curve["chf"]["stable_W_m2"] for curve in curves)
     error = max(abs(curve["chf_W_m2"] / curve["truth"]["chf_W_m2"] - 1) for curve in curves)
     print(
-        f"{name}: {len(curves)} curves, {len(pairs)} points "
-        f"({sum(point['steady'] for _, point in pairs)} steady) "
+        f"{name}: {len(curves)} curves, {len(points)} points "
+        f"({sum(point['steady'] for point in points)} steady) "
         f"in {result['duration_s'] / 3600:.1f} h; "
-        f"widest bracket {bracket / 1e4:.1f} W/cm², CHF within {error:.1%}; "
-        f"mass flux within {flow:.2%}, subcooling within {subcooling:.3f} K",
+        f"widest bracket {bracket / 1e4:.1f} W/cm², CHF within {error:.1%}",
         flush=True,
     )
     return result["duration_s"]

@@ -8,9 +8,24 @@ from pathlib import Path
 
 import psutil
 
+import labctl
 from labctl.link import Client, NoLiveRun
 
 HOURS = 24
+
+
+def describe(run_file):
+    with labctl.open_run(run_file) as run:
+        curves, points = run.curves(), run.points()
+    found = [abs(one.chf.value / one.truth["chf_W_m2"] - 1) for one in curves if one.chf]
+    pairs = [(curves[one.curve - 1].conditions, one.result.values) for one in points]
+    flow = max(abs(values["mass_flux_kg_m2s"] / held["mass_flux"] - 1) for held, values in pairs)
+    subcooling = max(abs(values["subcooling_K"] - 5) for _, values in pairs)
+    print(
+        f"{len(curves)} curves, {len(found)} of them to CHF, within {max(found):.1%}; "
+        f"{len(points)} points, {sum(one.steady for one in points)} steady; "
+        f"mass flux within {flow:.2%}, subcooling within {subcooling:.3f} K"
+    )
 
 
 def main():
@@ -31,6 +46,7 @@ def main():
                     marks.append((t, sum(process.cpu_times()[:2]), process.memory_info().rss))
             client.request("stop")
         size = run_file.stat().st_size
+        describe(run_file)
     for hour in (1, 2, 12, HOURS - 1, HOURS):
         (before, used_before, _), (t, used, memory) = marks[hour - 1 : hour + 1]
         per_row = (used - used_before) / (10 * (t - before))

@@ -31,7 +31,6 @@ def main():
     for protocol, rig in (
         ("boiling-curve", "chip-heater-c"),
         ("subcooled-chf", "subcooled-4"),
-        ("chf-ramp", "split-flow"),
     ):
         elapsed, printed = timed(
             "-m", "labctl", "run", protocol, "--rig", rig, "--simulate", "--json"

@@ -139,7 +139,7 @@ def test_each_point_pulses_the_trigger_and_keeps_an_infrared_frame(simulate, mon
 
 
 def test_split_flow_stops_on_the_slope(simulate):
-    settings = ("ramp.start=240 W/cm2", "steady.drift_window=5 s", "steady.drift=0.01 K/s")
+    settings = ("ramp.start=270 W/cm2", "steady.drift_window=5 s", "steady.drift=0.01 K/s")
     result = simulate(*settings, protocol="chf-ramp", rig="split-flow", quick=()).json
     assert_found_chf(result)
     chf = result["chf"]

@@ -53,6 +53,13 @@ def test_sixty_samples_miss_a_drift_that_the_drift_limit_catches():
     assert first_steady(Steady(criterion="std-dev", drift=0.03), t, drifting) == pytest.approx(20)
 
 
+def test_a_turning_point_is_not_taken_for_the_end_of_a_drift():
+    t = np.arange(0, 60, 0.02)
+    dip = 300 + 0.01 * np.abs(t - 25)
+    assert first_steady(Steady(criterion="std-dev", drift=0.001, drift_hold=0), t, dip) < 36
+    assert first_steady(Steady(criterion="std-dev", drift=0.001), t, dip) is None
+
+
 @given(st.integers(0, 10_000), st.floats(0.01, 0.12))
 def test_both_rules_agree_with_their_definitions(seed, noise):
     random = np.random.default_rng(seed)
