@@ -150,5 +150,10 @@ class Curve:
     chf: Crisis | None = None
     predicted_chf: float | None = None
     predicted_by: str = ""
+    predicted_in_range: bool = True
     truth: dict[str, Any] | None = None
     """What the simulated plant knew."""
+
+    @property
+    def prediction_source(self) -> str:
+        return self.predicted_by + ("" if self.predicted_in_range else ", out of range")

@@ -119,20 +119,33 @@ class Loops:
     def flow_is_near(self, share: float) -> bool:
         return bool(self.target and abs(self._errors["flow"]) <= share * self.target.mass_flow)
 
+    def by_hand(self) -> str:
+        """What the operator has to set, if anything."""
+        return " ".join(
+            f"{self._task(name)}." for name in self._errors if name not in self._automatic
+        )
+
     def prompt(self) -> str:
         """What is not yet in tolerance, and whether it is for the operator to set."""
-        if not (target := self.target):
+        if not self.target:
             return ""
-        area = self._rig.section.flow_area
-        shown = {
-            "flow": ("mass flux", units.MASS_FLUX, target.mass_flux, 1 / area),
-            "inlet": ("inlet", units.TEMPERATURE, target.inlet_temperature, 1.0),
-            "pressure": ("outlet pressure", units.PRESSURE, target.outlet_pressure, 1.0),
-        }
         sentences = []
         for name in self.out_of_tolerance:
-            label, kind, wanted, scale = shown[name]
-            verb = "Bringing" if name in self._automatic else "Set"
+            _, kind, wanted = self._set_point(name)
+            scale = 1 / self._rig.section.flow_area if name == "flow" else 1.0
             present = units.show(wanted - self._errors[name] * scale, kind)
-            sentences.append(f"{verb} the {label} to {units.show(wanted, kind)} (now {present}).")
+            sentences.append(f"{self._task(name)} (now {present}).")
         return " ".join(sentences)
+
+    def _task(self, name: str) -> str:
+        label, kind, wanted = self._set_point(name)
+        verb = "Bringing" if name in self._automatic else "Set"
+        return f"{verb} the {label} to {units.show(wanted, kind)}"
+
+    def _set_point(self, name: str) -> tuple[str, units.Kind, float]:
+        assert self.target
+        return {
+            "flow": ("mass flux", units.MASS_FLUX, self.target.mass_flux),
+            "inlet": ("inlet", units.TEMPERATURE, self.target.inlet_temperature),
+            "pressure": ("outlet pressure", units.PRESSURE, self.target.outlet_pressure),
+        }[name]

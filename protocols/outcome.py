@@ -60,6 +60,7 @@ class Outcome:
             "chf": chf and {_key(key): value for key, value in asdict(chf).items()},
             "predicted_chf_W_m2": curve.predicted_chf,
             "predicted_by": curve.predicted_by,
+            "predicted_in_range": curve.predicted_in_range,
             "points": [point.as_json() for point in self.points if point.curve == curve.number],
             **({"truth": curve.truth} if curve.truth else {}),
         }

@@ -95,6 +95,8 @@ class Ramp:
         self._controller.loops.aim(target)
         self._controller.guards.target = target
         self._controller.log("command", f"Conditions: {target}", **target.conditions)
+        if by_hand := self._controller.loops.by_hand():
+            self._controller.log("prompt", by_hand)
         if isinstance(bench := self._controller.bench, VirtualBench):
             bench.world.set_by_hand(target.conditions)
 

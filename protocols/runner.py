@@ -116,7 +116,15 @@ class Runner:
                 start,
                 predicted_chf=plan.predicted_chf,
                 predicted_by=plan.predicted_by,
+                predicted_in_range=plan.in_range,
             )
+        )
+        predicted = units.show(plan.predicted_chf, units.HEAT_FLUX)
+        controller.log(
+            "info",
+            f"Curve {self.number} of {len(self.plan.curves)}: {plan.target}; about "
+            f"{plan.duration / 60:.0f} min to a CHF predicted at {predicted} "
+            f"({self.curves[-1].prediction_source})",
         )
         try:
             controller.cut(self.ramp.run(plan))

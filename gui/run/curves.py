@@ -107,7 +107,7 @@ class Curves(Card):
         if self._chf:
             levels.append(self._chf)
         elif curve.predicted_chf:
-            levels.append(_predicted(curve.predicted_chf, curve.predicted_by))
+            levels.append(_predicted(curve.predicted_chf, curve.prediction_source))
         return levels
 
     def _predict(self) -> None:

@@ -135,7 +135,7 @@ def _results(record: Record, feed: Feed) -> Iterator[Face]:
         )
     else:
         yield Face(remark="not reached")
-    yield Face(words.number(curve.predicted_chf, flux, 0), "muted", curve.predicted_by)
+    yield Face(words.number(curve.predicted_chf, flux, 0), "muted", curve.prediction_source)
     walls = [index for index, trace in enumerate(feed.traces) if trace.panel == WALL]
     highs = history.lines(history.start, history.end + 1, 8).values[:, walls]
     highs = highs[np.isfinite(highs)]

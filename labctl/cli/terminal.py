@@ -24,7 +24,13 @@ from protocols.runner import Runner
 
 _COLUMNS = ("heat_flux_W_m2", "wall_C", "superheat_K", "htc_W_m2K", "outlet_quality")
 _LIVE = ("power_W", "heat_flux_W_m2", "wall_C", "mass_flux_kg_m2s", "subcooling_K")
-_STYLES = {"warning": "yellow", "trip": "bold", "off": "bold", "seam": "cyan"}
+_STYLES = {
+    "warning": "yellow",
+    "trip": "bold",
+    "off": "bold",
+    "seam": "cyan",
+    "prompt": "bold yellow",
+}
 
 
 @contextmanager

@@ -84,7 +84,9 @@ def test_a_run_is_not_resumed_with_another_section(simulate, cli):
 
 def test_conditions_without_a_loop_are_set_by_hand(simulate):
     by_hand = [f"loops.{name}.manual=true" for name in ("flow", "inlet", "pressure")]
-    result = simulate(*by_hand, "conditions.mass_flux=600 kg/m2s", "ramp.end=50 W/cm2").json
+    outcome = simulate(*by_hand, "conditions.mass_flux=600 kg/m2s", "ramp.end=50 W/cm2")
+    result = outcome.json
+    assert "Set the mass flux to 600 kg/m²s" in outcome.err
     assert [point["steady"] for point in result["points"]] == [True, True]
     assert result["points"][-1]["mass_flux_kg_m2s"] == pytest.approx(600, rel=0.01)
 
