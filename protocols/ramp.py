@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import cast
 
 from labctl import units
 from labctl.instruments import Camera
@@ -215,7 +216,7 @@ class Ramp:
             for name, signal in controller.sampler.signals.items()
             if signal.failed >= rows[0].t
         ]
-        point: Point = Point(
+        point = Point(
             *(len(self._all_points) + 1, self._curve, rows[0].t, rows[-1].t, not flags, {}),
             setpoint=self.power,
             descending=descending,
@@ -223,7 +224,7 @@ class Ramp:
         )
         averaging = controller.bench.compute(partial(averaged, point, self._rig, rows))
         controller.complete({"the window": averaging}, "Averaging", self.COMPUTING)
-        point = averaging.result
+        point = cast(Point, averaging.result)
         controller.recorder.call("add_point", point)
         point = replace(point, result=self._reduce(point))
         controller.recorder.call("set_result", point.number, point.result)

@@ -84,7 +84,7 @@ def trial_of(experiment: Experiment, outcome: Outcome, power: float, *, bare: bo
         outcome.truth["peak_heater_C"],
         experiment.limits.temperature - units.ZERO_CELSIUS,
         per_watt * power,
-        stable if bare and tripped else crisis and crisis.value,
+        stable if bare and tripped else crisis.value if crisis else None,
         outcome.truth["chf_W_m2"],
     )
 

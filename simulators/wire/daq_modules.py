@@ -100,7 +100,7 @@ class Input:
         nominal = 1000.0 if self.wired.sensor == "pt1000" else 100.0
         ratio = (1 + 3851e-6 * (row - ZERO_CELSIUS)) * nominal / request.r0
         leads = _LEAD_ERROR * (request.resistance_config_raw == 2)
-        return (ratio - 1) / (alpha * 1e-6) + ZERO_CELSIUS + leads
+        return np.asarray((ratio - 1) / (alpha * 1e-6) + ZERO_CELSIUS + leads, dtype=np.float64)
 
     def _thermocouple(self, row: Floats, terminals: float) -> Floats:
         request = self.request
