@@ -1,5 +1,6 @@
 """A simulated rig on loopback, as a process of its own or inside the test's."""
 
+import gc
 import json
 import subprocess
 import threading
@@ -85,7 +86,12 @@ def serve(document, faults=(), **options):
                 served.tick()
 
         threading.Thread(target=keep_going, daemon=True).start()
-        yield served
+        # A full collection in a process as large as pytest's would stall the servers.
+        gc.freeze()
+        try:
+            yield served
+        finally:
+            gc.unfreeze()
 
 
 def next_block(stream, timeout=30.0):

@@ -12,7 +12,11 @@ from simulators.simulation import Simulation
     ("protocol", "rig", "settings"),
     [
         ("boiling-curve", "chip-heater-c", ['ramp.values=["60 W/cm2"]', "steady.window=30 s"]),
-        ("chf-ramp", "split-flow", ['ramp.values=["50 W/cm2"]', "steady.drift_window=3 s"]),
+        (
+            "chf-ramp",
+            "split-flow",
+            ['ramp.values=["50 W/cm2"]', "steady.drift_window=3 s", "steady.drift_hold=0 s"],
+        ),
         ("subcooled-chf", "subcooled-4", ['ramp.values=["40 W/cm2"]', "steady.band=0.03 K"]),
     ],
 )

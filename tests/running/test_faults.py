@@ -86,7 +86,9 @@ def test_dryout_is_chf(simulate):
     ],
 )
 def test_a_slow_dryout_at_low_flux_is_chf_too(simulate, protocol, rig, at):
-    result = simulate(f"--fault dryout@{at}", protocol=protocol, rig=rig, quick=()).json
+    result = simulate(
+        f"--fault dryout@{at}", "steady.timeout=5 min", protocol=protocol, rig=rig, quick=()
+    ).json
     assert result["stop_reason"].startswith("chf")
     assert result["truth"]["peak_heater_C"] < 120
     assert not any(point["steady"] and point["superheat_K"] > 30 for point in result["points"])

@@ -17,8 +17,11 @@ from labctl.config import rig_document
 from labctl.link import Client, NoLiveRun
 
 NO_PERMIT = {("outputs", "permit"): None, ("safety", "accept_no_hardware_protection"): True}
-# Real time is dear: these shorten the waiting, and leave every guard as it is shipped.
+# Real time is dear: these shorten the waiting. The servers share a busy test process, so their
+# readings may be later than a DAQ's; the trials of faults put that limit back as it is shipped.
 BRISK = """
+[limits]
+stale = "2 s"
 [ramp]
 start = "20 W/cm2"
 step = "10 W/cm2"

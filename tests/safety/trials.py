@@ -98,7 +98,7 @@ def kill_both(rig, run):
 
 def suffer(folder, fault):
     """Inject a lasting fault. Returns the seconds to off, and the run's own words for it."""
-    with wire_rig(folder) as rig, running(rig.rig) as run:
+    with wire_rig(folder) as rig, running(rig.rig, "--set=limits.stale=0.5 s") as run:
         run.wait_for(lambda status: status.points >= 1)
         struck = rig.inject(fault)
         status, result = run.result()
