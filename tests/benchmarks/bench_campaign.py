@@ -1,6 +1,8 @@
 """The shipped campaign, with adaptive and with fixed steps.
 
 python tests/benchmarks/bench_campaign.py [KEY=VALUE ...]
+
+The manual's figure is with "steady.window=10 s" "steady.average=1 s" "steady.band=0.1 K".
 """
 
 import json
