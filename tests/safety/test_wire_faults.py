@@ -145,7 +145,7 @@ def test_a_file_that_cannot_grow_ends_the_run_and_keeps_its_points(tmp_path):
 
 
 def test_a_locked_file_delays_no_guard_and_loses_no_row(tmp_path):
-    with wire_rig(tmp_path) as rig, running(rig.rig) as run:
+    with wire_rig(tmp_path) as rig, running(rig.rig, "--set=limits.stale=0.5 s") as run:
         run.wait_heating()
         with closing(sqlite3.connect(run.run_file, timeout=30)) as other:
             other.execute("BEGIN IMMEDIATE")
