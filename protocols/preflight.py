@@ -13,9 +13,9 @@ from labctl.instruments import Supply
 from protocols.bench import Bench, Failure
 from protocols.connecting import close_all, open_all, require, supplies_found_on
 from protocols.controller import listen
-from protocols.guards.panel import lead_time
 from protocols.guards.sensors import absence, is_guarded, patience
 from protocols.guards.temperature import ExcursionGuard
+from protocols.overshoot import lead_time
 from protocols.preview import Preview
 from protocols.readings import Roles
 from protocols.sampling import Row, Sampler

@@ -1,4 +1,4 @@
-"""Choose the next step: coarse far from trouble, fine near it. Safety never rests on this."""
+"""Choose the next step: coarse far from trouble, fine near it, and none too near a limit."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -10,6 +10,7 @@ from labctl.config.wiring import HOT_ROLES
 from labctl.records import StopReason
 from protocols.guards.slope import Mark, expected_crossing
 from protocols.guards.trip import Trip
+from protocols.overshoot import reserve
 
 _ROUNDING = 1 + 1e-9
 
@@ -27,8 +28,6 @@ class Stepper:
     """Wherever CHF may be, a step is at most this share of the flux."""
     EARLIEST = 0.47
     """CHF may come from this share of the prediction on."""
-    RESERVE = 0.3
-    """Kelvins under a limit that a step may be expected to settle at."""
 
     def __init__(self, experiment: Experiment, predicted_chf: float | None) -> None:
         rig = experiment.rig
@@ -40,6 +39,7 @@ class Stepper:
             for name in rig.named(*HOT_ROLES)
             if name not in rig.named("preheater")
         }
+        self._reserves = {name: reserve(experiment, name) for name in self._limits}
 
     def next(self, levels: Sequence[Level], most: float) -> float | Trip:
         """The flux after `levels`, or why there is none. `most` is all that the heater may take."""
@@ -66,7 +66,11 @@ class Stepper:
         wanted = min(wanted, end, most)
         if wanted - present > room:
             limit = units.show(self._limits[name], units.TEMPERATURE)
-            return _end("temperature_limit", f"the next step would take {name} above {limit}")
+            return _end(
+                "temperature_limit",
+                f"the next step would take {name} within {self._reserves[name].at(wanted):.1f} K "
+                f"of {limit}, which is kept in reserve for a crisis",
+            )
         return wanted
 
     def _step(self, measured: Sequence[Level], present: float) -> float:
@@ -78,15 +82,16 @@ class Stepper:
         return min(self._ramp.step, near_prediction, to_crisis / 3)
 
     def _room(self, measured: Sequence[Level], present: float) -> tuple[str, float]:
-        """The channel nearest its limit, and the step that would settle there."""
+        """The channel nearest its limit, and the step that would leave only its reserve."""
         rooms = [("", math.inf)]
         if len(measured) >= 2 and measured[-1].flux > measured[-2].flux:
             before, last = measured[-2:]
             for name in self._limits.keys() & last.temperatures.keys() & before.temperatures.keys():
                 rise = last.temperatures[name] - before.temperatures[name]
                 if rise > 0:
-                    headroom = self._limits[name] - self.RESERVE - last.temperatures[name]
-                    room = headroom / rise * (last.flux - before.flux)
+                    kept = self._reserves[name]
+                    headroom = self._limits[name] - kept.at(last.flux) - last.temperatures[name]
+                    room = headroom / (rise / (last.flux - before.flux) + kept.per_flux)
                     rooms.append((name, room - (present - last.flux)))
         return min(rooms, key=lambda one: (one[1], one[0]))
 

@@ -16,18 +16,10 @@ from protocols.guards.supply import HeaterGuard, SupplyGuard
 from protocols.guards.temperature import ExcursionGuard, LimitGuard, PowerMemory
 from protocols.guards.trip import Trip, fault
 from protocols.heater import Report
+from protocols.overshoot import lead_time
 from protocols.readings import Readings, mean_of
 from protocols.sampling import Signal
 from protocols.targets import Target
-
-
-def lead_time(experiment: Experiment, name: str) -> float:
-    """From a true temperature to no more heat: the sensor, the block, the supply, stored heat."""
-    rig = experiment.rig
-    channel = rig.channels[name]
-    sampling = max(rig.acquisition.block, 1 / channel.rate)
-    soak = rig.heater.soak if channel.role == "wall" else 0.0
-    return channel.lag + sampling + rig.heater.latency + soak
 
 
 class Guards:
