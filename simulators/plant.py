@@ -69,6 +69,11 @@ class Plant:
         return max(0.8 * (min(limits) - rig.limits.temperature), 0.0) / rig.limits.power
 
     @property
+    def hottest(self) -> float:
+        """Where the pressure drop is large, the wall boils hotter upstream."""
+        return max(self.wall, *self.profile.walls.values()) if self.profile.walls else self.wall
+
+    @property
     def element(self) -> float:
         """The temperature of the heating element, which for a film heater is the wall's."""
         return self.wall + self._cartridge_resistance * self._delivered
@@ -115,9 +120,9 @@ class Plant:
         if self.profile.walls:
             spread = self._boiling * channel.spread(self._wet_flux)
             self.profile.advance(dt, channel, self.wall, supplied, spread)
-        if self.wall > self.peak:
-            self.peak = self.wall
-            self.burnt |= self.wall > _BURN_OUT
+        if (hottest := self.hottest) > self.peak:
+            self.peak = hottest
+            self.burnt |= hottest > _BURN_OUT
 
     def _advance_loop(self, dt: float, faults: Container[str]) -> None:
         loop, channel, flux = self.loop, self.channel, self.flux

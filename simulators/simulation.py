@@ -252,7 +252,7 @@ class Simulation:
         return {
             "output_on": heater.delivering,
             "power_W": heater.voltage * heater.current,
-            "heater_C": self.plant.wall - units.ZERO_CELSIUS,
+            "heater_C": self.plant.hottest - units.ZERO_CELSIUS,
         }
 
     def truth(self) -> dict[str, Any]:

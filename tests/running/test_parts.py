@@ -63,9 +63,20 @@ def steps(stepper, sensor_at, most=1e9):
 def test_steps_shrink_towards_the_limit_and_stop_below_it():
     fluxes, reason = steps(Stepper(experiment(), None), lambda q: 300 + 0.2 * q)
     assert reason == "temperature_limit"
-    assert 609 < fluxes[-1] < 615.75
+    # The reserve is 1 K and 5 K/s for the 0.1 s of lag, a block of 0.05 s and 0.1 s of latency.
+    highest = (423.15 - 2.25 - 300) / 0.2
+    assert highest - 5 < fluxes[-1] <= highest
     assert np.diff(fluxes)[0] == pytest.approx(30)
     assert 5 <= np.diff(fluxes)[-1] < 10
+
+
+def test_a_block_also_keeps_half_its_stored_heat_in_reserve():
+    stepper = Stepper(experiment("heater.soak=1 s"), None)
+    fluxes, reason = steps(stepper, lambda q: 300 + 0.2 * q)
+    assert reason == "temperature_limit"
+    # Each W/cm² on 1 cm² stores 1 J, half of which warms 10 J/K by 0.05 K.
+    highest = (423.15 - 2.25 - 300) / (0.2 + 0.05)
+    assert highest - 5 < fluxes[-1] <= highest
 
 
 def test_steps_shrink_as_the_slope_falls_without_any_prediction():
