@@ -96,6 +96,19 @@ _SPELLINGS = {
     "%": "percent",
 }
 _PREFIXES = {"": 1.0, "m": 1e-3, "k": 1e3}
+_COMMON = {
+    TEMPERATURE_RATE: {"K/min": 1 / 60},
+    PRESSURE: {"bar": 1e5, "mbar": 1e2},
+    TIME: {"min": 60.0, "h": 3600.0},
+    LENGTH: {"um": 1e-6, "µm": 1e-6},
+    AREA: {"cm2": 1e-4},
+    HEAT_FLUX: {"W/cm2": 1e4},
+    HEAT_TRANSFER_COEFFICIENT: {"W/cm2K": 1e4, "kW/m2K": 1e3},
+    CONDUCTIVITY: {"W/mK": 1.0},
+    MASS_FLOW: {"kg/h": 1 / 3600, "g/s": 1e-3},
+    MOLAR_MASS: {"g/mol": 1e-3},
+    RATIO: {"%": 0.01},
+}
 
 
 def parse(text: str, kind: Kind) -> float:
@@ -158,14 +171,15 @@ def conversion(unit: str, kind: Kind) -> tuple[float, float]:
         return scale if kind == TEMPERATURE else (scale[0], 0.0)
     if kind == RATIO and plain in ("", "-", "1"):
         return 1.0, 0.0
-    # The simplest units are answered without pint, whose start would delay `labctl off`.
-    for prefix, factor in _PREFIXES.items():
-        if unit == prefix + kind.si and (not prefix or kind.si.isalpha()):
-            return factor, 0.0
+    # The usual units are answered without pint, whose start would delay every command by a second.
+    si = kind.si.translate(_TYPOGRAPHY).strip()
+    prefixed = {prefix + si: factor for prefix, factor in _PREFIXES.items() if si.isalpha()}
+    if factor := ({si: 1.0} | prefixed | _COMMON.get(kind, {})).get(plain):
+        return factor, 0.0
     if plain.lower() in ("barg", "psig"):
         raise InputError(f"'{unit}' is a gauge pressure", remedy="Give the absolute pressure.")
     if kind != TEMPERATURE:
-        target = next(_readings(kind.si.translate(_TYPOGRAPHY)), "dimensionless")
+        target = next(_readings(si), "dimensionless")
         for reading in _readings(plain):
             try:
                 return float(_registry().Quantity(1.0, reading).to(target).magnitude), 0.0

@@ -1,3 +1,4 @@
+import pint
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -34,6 +35,20 @@ from labctl.errors import InputError
 )
 def test_quantities_as_people_type_them(text, kind, expected):
     assert units.parse(text, kind) == pytest.approx(expected)
+
+
+def test_the_units_that_are_answered_without_pint_agree_with_it():
+    quantity = pint.UnitRegistry().Quantity
+    for kind, spellings in units._COMMON.items():
+        for unit in spellings:
+            source, target = (
+                one.replace("²", "2")
+                .replace("m2", "m**2")
+                .replace("2K", "2/K")
+                .replace("mK", "m/K")
+                for one in (unit, kind.si)
+            )
+            assert units.to_si(1.0, unit, kind) == pytest.approx(quantity(1, source).to(target).m)
 
 
 @pytest.mark.parametrize(
