@@ -2,10 +2,16 @@
 
 import math
 from abc import abstractmethod
+from bisect import bisect_left
 from collections.abc import Callable
+
+import numpy as np
 
 from labctl import units
 from labctl.fluids.base import Fluid, Liquid, Saturation, StateError
+
+_KNOTS = 100
+_LAST_DIGITS = 1e-13  # K; a trial of the uncertainty moves a temperature by as little as 1e-6
 
 
 class CurveFluid(Fluid):
@@ -13,6 +19,8 @@ class CurveFluid(Fluid):
         self.name = name
         self._temperatures = (coldest, hottest)
         self._pressures = (self._pressure(coldest), self._pressure(hottest))
+        self._at_log_pressure = _Inverse(lambda at: math.log(self._pressure(at)), coldest, hottest)
+        self._at_enthalpy = _Inverse(self._enthalpy, coldest, hottest)
 
     @abstractmethod
     def _pressure(self, temperature: float) -> float: ...
@@ -30,7 +38,7 @@ class CurveFluid(Fluid):
         low, high = self._pressures
         if not low * (1 - 1e-9) <= pressure <= high * (1 + 1e-9):
             raise self._impossible("saturation data", pressure, units.PRESSURE, low, high)
-        return self._invert(lambda at: math.log(self._pressure(at)), math.log(pressure))
+        return self._at_log_pressure(math.log(pressure))
 
     def saturation_pressure(self, temperature: float) -> float:
         return self._pressure(self._checked(temperature))
@@ -51,9 +59,10 @@ class CurveFluid(Fluid):
     def temperature(self, pressure: float, enthalpy: float) -> float:
         if not self._enthalpy(self._temperatures[0]) <= enthalpy < math.inf:
             raise StateError(f"{self.name} has no data at an enthalpy of {enthalpy:.6g} J/kg")
-        state = self.saturation(pressure)
-        if enthalpy < state.liquid_enthalpy:
-            return self._invert(self._enthalpy, enthalpy)
+        boiling = self.saturation_temperature(pressure)
+        if enthalpy < self._enthalpy(boiling):
+            return self._at_enthalpy(enthalpy)
+        state = self._properties(boiling)
         superheat = enthalpy - state.liquid_enthalpy - state.latent_heat
         if superheat <= 0:
             return state.temperature
@@ -66,9 +75,29 @@ class CurveFluid(Fluid):
             raise self._impossible("data", temperature, units.TEMPERATURE, *self._temperatures)
         return temperature
 
-    def _invert(self, rising: Callable[[float], float], target: float) -> float:
-        from scipy.optimize import brentq
 
-        coldest, hottest = self._temperatures
-        target = min(max(target, rising(coldest)), rising(hottest))
-        return float(brentq(lambda at: rising(at) - target, coldest, hottest, xtol=1e-10))
+class _Inverse:
+    """The temperature at which a rising function has a given value, to the last digits.
+
+    A reduction asks some thirty times, and scipy's solvers would take nearly half of its time.
+    """
+
+    def __init__(self, rising: Callable[[float], float], coldest: float, hottest: float) -> None:
+        self._rising = rising
+        self._knots: list[float] = np.linspace(coldest, hottest, _KNOTS).tolist()
+        self._values = [rising(knot) for knot in self._knots]
+
+    def __call__(self, target: float) -> float:
+        """The Pegasus method (Dowell and Jarratt 1972), which keeps the root bracketed."""
+        target = min(max(target, self._values[0]), self._values[-1])
+        above = bisect_left(self._values, target, lo=1)
+        other, best = self._knots[above - 1 : above + 1]
+        other_miss, miss = self._values[above - 1] - target, self._values[above] - target
+        while miss and abs(step := miss * (best - other) / (miss - other_miss)) > _LAST_DIGITS:
+            new_miss = self._rising(best - step) - target
+            if new_miss * miss < 0:
+                other, other_miss = best, miss
+            else:
+                other_miss *= miss / (miss + new_miss)
+            best, miss = best - step, new_miss
+        return best

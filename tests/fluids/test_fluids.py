@@ -167,3 +167,13 @@ def test_a_table_fills_what_coolprop_lacks_inside_its_own_range(tmp_path):
 def test_a_faulty_table_is_explained(tmp_path, old, new, message):
     with pytest.raises(InputError, match=message):
         get_fluid("mine", table(tmp_path, WATER.replace(old, new)))
+
+
+@pytest.mark.parametrize("celsius", [80, 80.001, 99.999, 100, 100.001, 120])
+def test_a_table_is_inverted_at_its_ends_and_at_a_sharp_kink(tmp_path, celsius):
+    fluid = get_fluid("my liquid", table(tmp_path, WATER.replace("101.42", "47.9")))
+    kelvin, top = celsius + 273.15, 198.67e3
+    assert fluid.saturation_temperature(fluid.saturation_pressure(kelvin)) == approx(
+        kelvin, abs=1e-10
+    )
+    assert fluid.temperature(top, fluid.liquid_enthalpy(top, kelvin)) == approx(kelvin, abs=1e-10)
