@@ -8,15 +8,7 @@ from typing import Annotated
 from pydantic import AfterValidator, Field
 
 from drivers.channels import channel_options, option_mistakes, polled_streams
-from drivers.scpi.dialect import (
-    Command,
-    Dialect,
-    Setting,
-    VisaOptions,
-    filled,
-    known_profile,
-    with_profile,
-)
+from drivers.scpi.dialect import Command, Dialect, Profiles, Setting, VisaOptions, filled
 from drivers.scpi.link import Link
 from labctl import units
 from labctl.config.fields import Table
@@ -24,6 +16,7 @@ from labctl.config.wiring import Channel, Output
 from labctl.errors import InputError, suggest
 from labctl.instruments import Instrument, Setup, Stream
 
+_PROFILES = Profiles("meter")
 _QUERY = re.compile(r"[\w:*]+\?( [\w(),@.: +-]+)?", re.ASCII)
 _HEADER = re.compile(r"[\w:]+", re.ASCII)
 _READ_BACK_TOLERANCE = 5e-3  # of the output's range: a chiller rounds its set point to 0.1 K
@@ -50,7 +43,7 @@ class MeterCommands(Dialect):
 
 
 class MeterOptions(VisaOptions):
-    profile: Annotated[str, AfterValidator(lambda name: known_profile(name, "meter"))] = "generic"
+    profile: Annotated[str, AfterValidator(_PROFILES.known)] = "generic"
     commands: MeterCommands = Field(default_factory=MeterCommands)
 
 
@@ -65,7 +58,7 @@ class ScpiMeter(Instrument):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         options: MeterOptions = setup.options
-        self.commands = with_profile(options.commands, options.profile, "meter")
+        self.commands = _PROFILES.commands(options.profile, options.commands)
         self._heating = [output for output in setup.outputs.values() if output.heats]
         off = [self._setting(output, output.level(0)) for output in self._heating]
         self._link = Link(setup, self.commands, off)

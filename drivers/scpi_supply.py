@@ -10,20 +10,13 @@ from typing import Annotated, ClassVar
 from pydantic import AfterValidator, Field, field_validator
 
 from drivers.channels import option_mistakes
-from drivers.scpi.dialect import (
-    Command,
-    Dialect,
-    Setting,
-    VisaOptions,
-    filled,
-    known_profile,
-    with_profile,
-)
+from drivers.scpi.dialect import Command, Dialect, Profiles, Setting, VisaOptions, filled
 from drivers.scpi.link import Link
 from labctl.config.fields import Current, Voltage
 from labctl.errors import InputError, InstrumentError
 from labctl.instruments import Setup, Supply, SupplyStatus
 
+_PROFILES = Profiles("supply")
 _NEEDED = Field(min_length=1)
 _READ_BACK_TOLERANCE = 1e-3  # of the rating
 _UNREGULATED, _SETTLING_TIME = "unregulated", 1.0
@@ -72,7 +65,7 @@ class RatedOptions(VisaOptions):
 
 
 class SupplyOptions(RatedOptions):
-    profile: Annotated[str, AfterValidator(lambda name: known_profile(name, "supply"))] = "generic"
+    profile: Annotated[str, AfterValidator(_PROFILES.known)] = "generic"
     commands: SupplyCommands = Field(default_factory=SupplyCommands)
 
 
@@ -88,7 +81,7 @@ class ScpiSupply(Supply):
 
     def _commands(self) -> SupplyCommands:
         options: SupplyOptions = self.setup.options
-        return with_profile(options.commands, options.profile, "supply")
+        return _PROFILES.commands(options.profile, options.commands)
 
     def _ratings(self, identity: str) -> tuple[float, float] | None:
         match = self.commands.ratings and re.search(self.commands.ratings, identity)

@@ -3,8 +3,9 @@
 import math
 import re
 import tomllib
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, TypeVar
+from typing import Annotated, Literal, TypeVar
 
 from pydantic import AfterValidator, field_validator
 
@@ -74,20 +75,24 @@ class VisaOptions(Options):
 Commands = TypeVar("Commands", bound=Dialect)
 
 
-def known_profile(name: str, sort: str) -> str:
-    """`name`, if there is such a profile for a "supply" or a "meter"."""
-    known = ["generic", *sorted(path.stem for path in (_PROFILES / sort).glob("*.toml"))]
-    if name not in known:
-        raise InputError(f"'{name}' is no {sort} profile", remedy=suggest(name, known))
-    return name
+@dataclass(frozen=True)
+class Profiles:
+    """The command tables that come with labctl for one sort of instrument."""
 
+    sort: Literal["supply", "meter"]
 
-def with_profile(own: Commands, name: str, sort: str) -> Commands:
-    """The profile's commands, under those that the rig file gives."""
-    if name == "generic":
-        return own
-    profile = tomllib.loads((_PROFILES / sort / f"{name}.toml").read_text(encoding="utf-8"))
-    return own.model_validate(profile | own.model_dump(exclude_unset=True))
+    def known(self, name: str) -> str:
+        known = ["generic", *sorted(path.stem for path in (_PROFILES / self.sort).glob("*.toml"))]
+        if name not in known:
+            raise InputError(f"'{name}' is no {self.sort} profile", remedy=suggest(name, known))
+        return name
+
+    def commands(self, name: str, own: Commands) -> Commands:
+        """The profile's commands, under those that the rig file gives."""
+        if name == "generic":
+            return own
+        text = (_PROFILES / self.sort / f"{name}.toml").read_text(encoding="utf-8")
+        return own.model_validate(tomllib.loads(text) | own.model_dump(exclude_unset=True))
 
 
 def filled(template: str, value: float) -> str:
