@@ -1,6 +1,7 @@
 """Read a text file however it was saved."""
 
 import codecs
+import re
 from pathlib import Path
 
 from labctl.errors import InputError
@@ -12,10 +13,24 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# A legacy code page gives itself away by how it writes degrees Celsius.
+_DEGREES = {
+    "cp1252": rb"(?<!\xc2)\xb0 ?C",
+    "utf-8": rb"\xc2\xb0|\xe2\x84\x83",
+    "cp932": rb"\x81\x8e|\x81\x8bC|\xdfC\b",
+    "gbk": rb"\xa1\xe6|\xa1\xe3C",
+    "cp949": rb"\xa1\xc9|\xa1\xc6C",
+    "cp850": rb"\xf8C\b",
+    "mac-roman": rb"\xa1C\b",
+}
 
 
-def read_text(path: Path, limit: int = 10_000_000) -> str:
-    """The file's text with plain newlines. Files over `limit` bytes are refused unread."""
+def read_text(path: Path) -> str:
+    return decoded(read_bytes(path))
+
+
+def read_bytes(path: Path, limit: int = 10_000_000) -> bytes:
+    """Files over `limit` bytes are refused unread."""
     try:
         if path.stat().st_size > limit:
             raise InputError(
@@ -23,17 +38,27 @@ def read_text(path: Path, limit: int = 10_000_000) -> str:
                 file=path,
                 remedy="Check that this is the file you meant.",
             )
-        data = path.read_bytes()
+        return path.read_bytes()
     except OSError as error:
         raise InputError(
             f"cannot be read ({error.strerror})", file=path, remedy="Check the path."
         ) from None
-    text = data.decode(encoding_of(data), errors="replace")
+
+
+def decoded(data: bytes) -> str:
+    """The text, with plain newlines."""
+    text = data.decode(unicode_of(data) or code_page_of(data), errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def encoding_of(data: bytes) -> str:
-    """The encoding that a byte-order mark names; else UTF-16 or UTF-8 if it fits; else Western."""
+def code_page_of(data: bytes) -> str:
+    """A guess for text that is not Unicode: Western, unless it shows another."""
+    signs = (name for name, sign in _DEGREES.items() if re.search(sign, data[:100_000]))
+    return next(signs, "cp1252")
+
+
+def unicode_of(data: bytes) -> str | None:
+    """The encoding that a byte-order mark names; else UTF-16 or UTF-8 if it fits."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -43,5 +68,5 @@ def encoding_of(data: bytes) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(data)
     except UnicodeDecodeError:
-        return "cp1252"
+        return None
     return "utf-8"

@@ -13,7 +13,7 @@ from pydantic_core import ErrorDetails
 
 from labctl.config.fields import FORMAT, keys_at
 from labctl.errors import InputError, InputErrors, suggest
-from labctl.text import read_text
+from labctl.text import code_page_of, decoded, read_bytes, unicode_of
 
 SHIPPED = Path(__file__).resolve().parents[1] / "shipped"
 Model = TypeVar("Model", bound=BaseModel)
@@ -34,6 +34,8 @@ class Document:
     """Where the files that it names are looked for."""
     overridden: tuple[str, ...] = ()
     """The keys whose values came from `--set`."""
+    code_page: str = ""
+    """The encoding that was guessed, if the file is not Unicode."""
 
     @classmethod
     def find(cls, name: str | Path, sort: Sort) -> Self:
@@ -50,9 +52,11 @@ class Document:
 
     @classmethod
     def read(cls, path: Path) -> Self:
+        data = read_bytes(path)
         # Word processors and chat programs put these in; TOML allows neither outside a string.
-        text = read_text(path).replace("\u00a0", " ").rstrip("\x1a")
-        return cls(text, str(path), path.resolve().parent)
+        text = decoded(data).replace("\u00a0", " ").rstrip("\x1a")
+        code_page = "" if unicode_of(data) else code_page_of(data)
+        return cls(text, str(path), path.resolve().parent, code_page=code_page)
 
     def data(self) -> dict[str, Any]:
         try:
@@ -61,7 +65,8 @@ class Document:
             raise InputError(
                 f"is not valid TOML: {error}",
                 file=self.origin,
-                remedy='A value with a unit goes in straight quotes, as in step = "20 W/cm2"; '
+                remedy=self._doubt(self.text)
+                + 'A value with a unit goes in straight quotes, as in step = "20 W/cm2"; '
                 "a Windows path goes in single quotes; numbers have a decimal point.",
             ) from None
         version = data.get("format", FORMAT)
@@ -109,11 +114,21 @@ class Document:
 
     def _located(self, error: InputError) -> InputError:
         if any(f"{key}.".startswith(f"{error.place}.") for key in self.overridden):
-            file, place = "--set", error.place
-        else:
-            line = _line_of(self.text, error.place)
-            file, place = self.origin, f"line {line}, {error.place}" if line else error.place
-        return InputError(error.cause, file=file, place=place, remedy=error.remedy)
+            return InputError(error.cause, file="--set", place=error.place, remedy=error.remedy)
+        line = _line_of(self.text, error.place)
+        place = f"line {line}, {error.place}" if line else error.place
+        written = self.text.split("\n")[line - 1] if line else ""
+        remedy = self._doubt(written + error.cause) + error.remedy
+        return InputError(error.cause, file=self.origin, place=place, remedy=remedy.rstrip())
+
+    def _doubt(self, refused: str) -> str:
+        """The start of a remedy, if a wrong guess at the encoding may have garbled `refused`."""
+        if not self.code_page or refused.isascii():
+            return ""
+        return (
+            f"The file's encoding may be the cause: it is not Unicode, and was read as "
+            f"{self.code_page}. Save it as UTF-8. "
+        )
 
 
 def _assign(table: Any, path: Sequence[str], value: Any) -> None:

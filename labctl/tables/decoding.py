@@ -8,18 +8,7 @@ from itertools import islice
 
 from labctl.errors import InputError
 from labctl.tables.options import HEAD_ROWS, MAX_LINE, Progress
-from labctl.text import encoding_of
-
-# A legacy code page gives itself away by how it writes degrees Celsius.
-_DEGREES = {
-    "cp1252": rb"(?<!\xc2)\xb0 ?C",
-    "utf-8": rb"\xc2\xb0|\xe2\x84\x83",
-    "cp932": rb"\x81\x8e|\x81\x8bC|\xdfC\b",
-    "gbk": rb"\xa1\xe6|\xa1\xe3C",
-    "cp949": rb"\xa1\xc9|\xa1\xc6C",
-    "cp850": rb"\xf8C\b",
-    "mac-roman": rb"\xa1C\b",
-}
+from labctl.text import code_page_of, unicode_of
 
 
 class Text:
@@ -61,10 +50,8 @@ class Text:
             yield line.lstrip("\ufeff") if number == 1 else line
 
     def _guess(self, data: bytes) -> str:
-        encoding = encoding_of(data.rstrip(b"\0"))
-        if encoding == "cp1252":
-            signs = (name for name, sign in _DEGREES.items() if re.search(sign, data[:100_000]))
-            encoding = next(signs, encoding)
+        if not (encoding := unicode_of(data.rstrip(b"\0"))):
+            encoding = code_page_of(data)
             self.notes.append(
                 f"the text is not Unicode, and was read as {encoding} (--encoding sets another)"
             )

@@ -36,11 +36,26 @@ def test_every_mistake_is_reported_at_once_with_its_line_and_the_near_key(tmp_pa
     assert "limits.power" in message
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252", "cp932", "gbk", "cp949"]
+)
 def test_a_rig_saved_by_notepad_reads_the_same(tmp_path, encoding):
     path = tmp_path / "rig.toml"
     path.write_bytes(RIG.replace("\n", "\r\n").encode(encoding, errors="replace"))
     assert load_rig(path) == load_rig("chip-heater-c")
+
+
+@pytest.mark.parametrize("encoding", ["cp932", "gbk", "cp949"])
+@pytest.mark.parametrize("line", ['width = "198 μm"', '幅 = "198 um"'])
+def test_a_code_page_that_cannot_be_told_is_named_as_the_likely_cause(tmp_path, encoding, line):
+    text = RIG.replace("°C", "degC").encode("ascii", "ignore").decode()
+    text = text.replace("\nwidth =", f"\n{line} #", 1).replace("fin_width", "fin_widht")
+    (path := tmp_path / "rig.toml").write_bytes(text.encode(encoding))
+    with pytest.raises(InputError) as raised:
+        load_rig(path)
+    doubts = [one for one in str(raised.value).splitlines() if "Save it as UTF-8" in one]
+    assert len(doubts) == 1
+    assert "fin_widht" not in doubts[0]
 
 
 @pytest.mark.parametrize(
