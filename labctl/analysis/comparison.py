@@ -68,6 +68,8 @@ class Comparison:
     methods: list[Scored]
     left_out: int
     notes: list[str]
+    simulated: bool = False
+    """Whether any of the points is."""
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -135,8 +137,9 @@ def compare(
         )
     )
     places = np.array([f"{found.name}, {place}" for found in data for place in found.places])
+    left_out, simulated = int(np.sum(~counted)), any(found.simulated for found in data)
     return Comparison(
-        quantity, measured, fluids, places[counted].tolist(), scored, int(np.sum(~counted)), notes
+        quantity, measured, fluids, places[counted].tolist(), scored, left_out, notes, simulated
     )
 
 

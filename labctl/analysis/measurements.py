@@ -53,6 +53,7 @@ class Measurements:
     notes: list[str] = field(default_factory=list)
     unheated: float = 0.0
     """Of a run: the length after the heated zone, in heated lengths."""
+    simulated: bool = False
 
     @property
     def outlets(self) -> Flow:
@@ -135,7 +136,7 @@ def _of_table(quantity: Quantity, inputs: Inputs, premature: bool) -> Measuremen
     early = _premature(table) if quantity == "chf" and not premature else False
     places = [table.place(row) for row in range(len(table))]
     found = _measurements(quantity, table.path.name, places, measured, cases, early)
-    return replace(found, table=table, notes=list(table.notes))
+    return replace(found, table=table, notes=list(table.notes), simulated=table.simulated)
 
 
 def _measurements(
@@ -172,7 +173,7 @@ def _of_run(quantity: Quantity, run: Run, premature: bool) -> Measurements:
     found = _crises(run, premature) if quantity == "chf" else _points(quantity, run)
     if run.simulated:
         found.notes.append(f"{found.name} is a simulated run")
-    return found
+    return replace(found, simulated=run.simulated)
 
 
 def _crises(run: Run, premature: bool) -> Measurements:

@@ -67,6 +67,8 @@ def save_parity(comparison: Comparison, path: Path) -> None:
         for index, scored in enumerate(panels):
             parity(drawn.add_subplot(rows, columns, index + 1), comparison, scored)
         _legend(drawn, 3 * columns)
+        if comparison.simulated:
+            drawn.suptitle("SIMULATED DATA", x=0.985, ha="right", fontsize=7, color="#b00020")
         figures.save(drawn, path)
 
 

@@ -148,7 +148,11 @@ def write_run(
     """`times` is None for a table of points. `texts` are those of the rig and the protocol."""
     rig, table = recording.rig, recording.table
     converted = [name for name, channel in rig.channels.items() if is_converted(channel)]
-    meta: dict[str, Any] = {"source": table.path.name, "notes": table.notes}
+    meta: dict[str, Any] = {
+        "source": table.path.name,
+        "notes": table.notes,
+        "simulated": table.simulated,
+    }
     if times is None:
         times = np.arange(len(table), dtype=float)
     elif table.start:

@@ -13,7 +13,7 @@ from labctl.records import Crisis, Curve, Point
 from labctl.reduction.inputs import ROLES
 from labctl.reduction.reducer import Reducer
 from labctl.runfile import Run, RunWriter, open_run
-from labctl.text import read_text
+from labctl.tables import table_text
 
 _CHANNEL_KEYS = ("role", "position", "scaling", "calibration", "uncertainty")
 
@@ -58,7 +58,7 @@ def store(path: Path, reduced: Reduced, rig: Rig, rig_text: str, reason: str) ->
     with RunWriter(path) as writer:
         number = writer.add_revision(rig_text, reason)
         if rig.fluid_table:
-            writer.set_meta("fluid_table", read_text(rig.fluid_table))
+            writer.set_meta("fluid_table", table_text(rig.fluid_table))
         for point in reduced.points:
             writer.set_result(point.number, point.result)
         for curve in reduced.curves:
@@ -70,7 +70,7 @@ def store(path: Path, reduced: Reduced, rig: Rig, rig_text: str, reason: str) ->
 def _differences(old: Rig, new: Rig) -> Iterator[str]:
     if old.fluid != new.fluid:
         yield "fluid"
-    tables = [rig.fluid_table and read_text(rig.fluid_table) for rig in (old, new)]
+    tables = [rig.fluid_table and table_text(rig.fluid_table) for rig in (old, new)]
     if tables[0] != tables[1]:
         yield "fluid_table"
     for key, value in new.section:

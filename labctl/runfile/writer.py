@@ -23,7 +23,6 @@ from labctl.errors import InputError
 from labctl.records import Crisis, Curve, Event, Point, Result
 from labctl.runfile import schema
 from labctl.runfile.schema import encoded, quoted
-from labctl.text import read_text
 
 _LIBRARIES = ("CoolProp", "numpy", "scipy", "pyvisa", "pyvisa-py", "pymodbus", "nidaqmx")
 Rows = Sequence[Sequence[float | None]]
@@ -188,7 +187,9 @@ def _lay_out(database: sqlite3.Connection, rig: Rig, rig_text: str, meta: dict[s
     database.execute("INSERT INTO revisions VALUES (1, ?, 'as recorded', ?)", (now(), rig_text))
     meta = {"started": now(), "simulated": False, "versions": _versions(), **meta}
     if rig.fluid_table:
-        meta["fluid_table"] = read_text(rig.fluid_table)
+        from labctl.tables import table_text  # not at the start of every run
+
+        meta["fluid_table"] = table_text(rig.fluid_table)
     database.executemany(
         "INSERT INTO meta VALUES (?,?)", [(key, encoded(value)) for key, value in meta.items()]
     )

@@ -30,6 +30,7 @@ class Source:
     seconds: Floats | None = None
     start: datetime | None = None
     decimal: Mark | None = None
+    simulated: bool = False
 
 
 def trimmed(cells: Iterable[str]) -> list[str]:

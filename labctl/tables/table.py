@@ -28,6 +28,9 @@ class Table:
         self.path = path
         self.options = replace(options, decimal=options.decimal or source.decimal)
         self.columns, self.lines, self.notes = source.columns, source.lines, source.notes
+        self.simulated = source.simulated
+        if self.simulated:
+            self.note(f"{path.name} was exported from a simulated run")
         self._source = source
         self._numbers: dict[Column, Numbers] = {}
         self._mapped = {fold(name): self._in_file(to) for name, to in options.columns.items()}

@@ -12,6 +12,7 @@ from labctl.arrays import Floats
 from labctl.errors import InputError
 from labctl.tables.column import TEXT, Column
 from labctl.tables.options import Progress, ReadOptions, check_size
+from labctl.tables.origin import says_simulated
 from labctl.tables.sheets import choose_sheets, others_note
 from labctl.tables.source import Source
 
@@ -38,6 +39,7 @@ def read_tdms(path: Path, options: ReadOptions, progress: Progress | None) -> So
             groups = {g.name: g for g in file.groups() if any(map(len, g.channels()))}
             name = choose_sheets(list(groups), options.sheet)[0]
             source = _read_group(groups[name].channels(), progress)
+            source.simulated = says_simulated(file.properties.items())
     except InputError:
         raise
     except Exception as error:  # npTDMS raises bare Exception, and whatever its parsing meets

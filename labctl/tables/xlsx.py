@@ -10,6 +10,7 @@ from typing import Any
 from labctl.errors import InputError
 from labctl.tables.grid import read_grid
 from labctl.tables.options import MAX_BYTES, Progress, ReadOptions
+from labctl.tables.origin import PROVENANCE, says_simulated
 from labctl.tables.sheets import choose_sheets, others_note
 from labctl.tables.source import Row, Source, trimmed
 
@@ -26,7 +27,9 @@ def read_xlsx(path: Path, options: ReadOptions, progress: Progress | None) -> So
                     remedy="Save the sheet as CSV.",
                 )
             book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
-            return _first_table(book, options, progress)
+            source = _first_table(book, options, progress)
+            source.simulated = PROVENANCE in book and says_simulated(book[PROVENANCE].values)
+            return source
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever the zip and XML parsers raise

@@ -70,6 +70,7 @@ def test_the_statistics_by_fluid_and_the_plot(cli):
     )
     assert scored["by_fluid"]["R134a"]["mre_percent"] == approx(-7.5, abs=0.01)
     assert found["left_out"] == 1
+    assert "SIMULATED" not in Path("parity.svg").read_text(encoding="utf-8")
     assert "MAE 28.3 %, 2 of 3 in range" in Path("parity.svg").read_text(encoding="utf-8")
     assert "exists already" in cli(*asked).err
     printed = cli("compare", "mine.csv")
@@ -124,6 +125,13 @@ def test_a_runs_chf_counts_at_its_measured_conditions(run_file):
         len(compare("chf", [run_file, "lee-mudawar"], methods="zhang", premature=True).measured)
         == 47
     )
+
+
+def test_the_plot_of_a_simulated_run_says_so(cli, run_file):
+    with RunWriter(run_file) as writer:
+        writer.set_meta("simulated", True)
+    assert cli("compare", run_file, "--method", "katto-ohno", "--plot", "parity.svg").status == 0
+    assert "SIMULATED DATA" in Path("parity.svg").read_text(encoding="utf-8")
 
 
 def test_a_runs_boiling_points_are_scored(run_file):

@@ -10,6 +10,7 @@ import pytest
 from nptdms import TdmsFile
 
 from labctl import units
+from labctl.config import load_rig
 from labctl.export import export_run
 from labctl.runfile import open_run
 from labctl.tables import ReadOptions, read_table
@@ -76,6 +77,33 @@ def test_labctl_reads_its_own_exports_with_their_units(cli, campaign, ending, sh
     table = read_table(f"out.{ending}", ReadOptions(sheet=sheet))
     assert table.time() == pytest.approx(campaign.samples[:, 0])
     assert table.values("p_out", units.PRESSURE)[0] == 7.7e5
+
+
+@pytest.mark.parametrize(
+    ("target", "table", "sheet"),
+    [
+        ("out.csv", "out-means.csv", ()),
+        ("out.xlsx", "out.xlsx", ("--sheet", "means")),
+        ("out.tdms", "out.tdms", ("--sheet", "means")),
+    ],
+)
+def test_a_run_made_from_the_export_of_a_simulated_one_is_simulated(
+    cli, campaign, target, table, sheet
+):
+    cli("export", campaign.path, "--out", target)
+    channels = enumerate(load_rig("chip-heater-c").channels, 2)
+    columns = [f"--column={name}=#{position}" for position, name in channels]
+    outcome = cli("reduce", table, *sheet, *columns, "--rig=chip-heater-c", "--out=again.sqlite")
+    assert "exported from a simulated run" in outcome.err
+    with open_run("again.sqlite") as again:
+        assert again.simulated
+
+
+def test_a_log_beside_a_simulated_export_is_not_simulated(cli, campaign):
+    cli("export", campaign.path, "--out", "out.csv")
+    Path("out-measured.csv").write_bytes(Path("out-samples.csv").read_bytes())
+    assert read_table("out-samples.csv").simulated
+    assert not read_table("out-measured.csv").simulated
 
 
 def test_raw_readings_have_the_signal_s_unit(cli, campaign):

@@ -6,6 +6,7 @@ import pytest
 
 from labctl.config import Document, load_experiment, rig_from
 from labctl.errors import InputError
+from labctl.fluids import get_fluid
 from labctl.records import Point, Result
 from labctl.runfile import RunWriter, open_run
 
@@ -71,3 +72,19 @@ def test_an_existing_file_is_never_overwritten(tmp_path):
     with pytest.raises(InputError, match="cannot be opened as a run file"):
         open_run(path)
     assert path.read_text() == "mine"
+
+
+@pytest.mark.parametrize("name", ["fluid.xlsx", "fluid.csv"])
+def test_the_fluid_table_is_kept_whatever_its_format(tmp_path, name):
+    frame = pandas.DataFrame({"T [℃]": [20, 60], "liquid_viscosity [mPa s]": [1.234, 0.44]})
+    if (path := tmp_path / name).suffix == ".xlsx":
+        frame.to_excel(path, index=False)
+    else:
+        frame.to_csv(path, index=False, encoding="cp932")
+    text = f'fluid_table = "{name}"\n' + Document.find("chip-heater-c", "rig").text
+    rig = rig_from(Document(text, "rig", tmp_path))
+    RunWriter.create(tmp_path / "run.sqlite", rig, text).close()
+    path.unlink()
+    with open_run(tmp_path / "run.sqlite") as run:
+        fluid = get_fluid("R134a", run.rig.fluid_table)
+    assert fluid.liquid(8e5, 293.15).viscosity == pytest.approx(1.234e-3)
