@@ -49,7 +49,7 @@ class Alarms(Banner):
         return self._announce(sight)
 
     def _announce(self, sight: Sight) -> Curve | None:
-        status = sight.fresh
+        status = sight.status if sight.going else None
         for curve in self.waiting[:1]:
             goes_on = status and curve.number < status.curves and _gravity(curve) == _PLANNED
             tripped = curve.stop_reason != "completed" or _gravity(curve) < _PLANNED

@@ -1,5 +1,6 @@
 """Follow one run: its file on one thread, its controller on another. The window only looks."""
 
+import math
 import threading
 import time
 from dataclasses import dataclass, field, replace
@@ -41,7 +42,12 @@ class Record:
         """Each curve that has ended; and once more if the run was then stopped before the next."""
         ended = [curve for curve in self.curves if curve.stop_reason]
         trips = [event for event in self.events[-20:] if event.kind == "trip"]
-        if ended and trips and trips[-1].t >= (ended[-1].end or 0.0):
+        if (
+            ended
+            and ended[-1] is self.curves[-1]
+            and trips
+            and trips[-1].t >= (ended[-1].end or 0.0)
+        ):
             said, _, detail = trips[-1].message.partition(": ")
             for reason in get_args(StopReason):
                 if reason == said != ended[-1].stop_reason:
@@ -92,6 +98,8 @@ class Feed:
         self._client = Client(path, timeout=1.0)
         self._status: Status | None = None
         self._present = False
+        self._gone = self._read = -math.inf
+        """When the controller was first missed, and when the latest reading of the file began."""
         self._moved = time.monotonic()
         self._closed = threading.Event()
         self._listen()
@@ -103,13 +111,15 @@ class Feed:
             thread.start()
 
     def sight(self) -> Sight:
+        # A controller has not gone until what it wrote last has been read.
+        present = self._present or self._read < self._gone
         status, record, age = self._status, self.record, time.monotonic() - self._moved
         link: Link
-        if self._present and status is None:
+        if present and status is None:
             link = "silent"
-        elif self._present and status and status.state != "finished":
+        elif present and status and status.state != "finished":
             link = "live" if age < STALE else "silent"
-        elif self._present or not self.controlled or any(c.stop_reason for c in record.curves[-1:]):
+        elif present or not self.controlled or any(c.stop_reason for c in record.curves[-1:]):
             link = "ended"
         else:
             link = "waiting" if age < STALE else "lost"
@@ -147,7 +157,10 @@ class Feed:
         try:
             status = self._client.status()
         except (LabctlError, OSError) as error:
-            self._present = isinstance(error, NoAnswer)
+            hung = isinstance(error, NoAnswer)
+            if self._present and not hung:
+                self._gone = time.monotonic()
+            self._present = hung
             return
         # The link can go on answering for a controller whose loop is stuck.
         if not self._status or status.t != self._status.t or status.state == "preflight":
@@ -157,11 +170,13 @@ class Feed:
     def _follow_file(self) -> None:
         with self.run:
             while not self._closed.is_set():
+                began = time.monotonic()
                 try:
                     self._read_record()
                     self._read_rows()
                 except InputError as error:
                     self.record = replace(self.record, problem=str(error))
+                self._read = began
                 self._closed.wait(POLL)
 
     def _read_rows(self) -> None:

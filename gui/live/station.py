@@ -11,7 +11,7 @@ from gui.live.feed import Feed, Sight
 from gui.live.launch import Launch, Order
 from labctl.config import Document
 from labctl.errors import InputError, LabctlError
-from labctl.link import Client, live_runs
+from labctl.link import live_runs
 from labctl.runfile import open_run
 
 RigText = Callable[[], str | None]
@@ -39,7 +39,8 @@ class Station(QObject):
 
     @property
     def going(self) -> bool:
-        return self.starting or bool(self.feed and self.feed.sight().going)
+        """A run of this window's own counts for as long as its process holds the rig."""
+        return bool(self.launch or (self.feed and self.feed.sight().going))
 
     def start(self, order: Order) -> None:
         try:
@@ -121,11 +122,12 @@ class Station(QObject):
 
 
 def real_runs_first() -> list[Path]:
-    """This user's live runs. One that does not answer counts as real."""
+    """This user's live runs. One whose file cannot be read counts as real."""
 
     def simulated(run_file: Path) -> bool:
         try:
-            return Client(run_file, 0.5).status().simulated
+            with open_run(run_file) as run:
+                return run.simulated
         except LabctlError:
             return False
 

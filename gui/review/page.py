@@ -254,9 +254,15 @@ class ReviewPage(QWidget):
         assert entry
 
         def write(reason: str) -> None:
-            in_thread(self, lambda: exclude(entry, reason), self.add, refused)
+            self.detail.exclude.setEnabled(False)  # the file has one writer at a time
+            in_thread(self, lambda: exclude(entry, reason), written, refused)
+
+        def written(run: Opened) -> None:
+            self.detail.exclude.setEnabled(True)
+            self.add(run)
 
         def refused(error: Exception) -> None:
+            self.detail.exclude.setEnabled(True)
             Sheet(self, "The point was not changed", explain(error))
 
         if entry.run.path == self.live:

@@ -1,4 +1,5 @@
 import gc
+import os
 from contextlib import suppress
 
 import psutil
@@ -10,6 +11,9 @@ from PySide6.QtCore import QCoreApplication, QEvent
 from window_support import standing_in, until, write_run
 
 from gui.window import Window
+
+for scale in ("QT_SCALE_FACTOR", "QT_SCREEN_SCALE_FACTORS", "QT_FONT_DPI"):
+    os.environ.pop(scale, None)  # some tests look at pixels
 
 
 @pytest.fixture(autouse=True)

@@ -1,5 +1,6 @@
 """The Run page against a stand-in controller, through the real link and run file."""
 
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -101,6 +102,7 @@ def test_closing_during_a_run_asks(live, answer, stops):
     assert not window.close()
     click(sheet(window).buttons[answer])
     until(window.isHidden)
+    until(lambda: len(controller.requests) >= stops)
     assert controller.requests == [("stop", {})] * stops
 
 
@@ -117,7 +119,7 @@ def test_set_up_offers_a_run_that_is_going_on(open_window, tmp_path, monkeypatch
 
 
 def test_the_emergency_stop_reaches_a_run_that_is_only_offered(open_window, tmp_path, monkeypatch):
-    paths = [write_run(tmp_path / f"{name}.sqlite") for name in ("rehearsal", "real")]
+    paths = [write_run(tmp_path / "a.sqlite"), write_run(tmp_path / "b.sqlite", simulated=False)]
     monkeypatch.setattr("gui.live.station.live_runs", lambda: paths)
     with standing_in(paths[0]), standing_in(paths[1]) as real:
         real.change(simulated=False)
@@ -148,7 +150,7 @@ def test_what_is_written_appears_and_no_row_is_read_twice(live, monkeypatch):
         until(lambda: feed.record.points)
         writer.set_result(1, late.result)
     wall = run.trends.panels["Wall"]
-    until(lambda: wall.curves[0].getData()[1][-1] == pytest.approx(100))
+    until(lambda: list(wall.curves[0].getData()[1][-1:]) == [pytest.approx(100)])
     until(lambda: run.curves.boiling.scatters)
     assert asked == [60.0, 60.1, 60.2]
     assert list(wall.marks["step"].getData()[0]) == [60, 60]
@@ -212,13 +214,35 @@ def test_a_campaign_keeps_its_view_at_chf_but_not_at_a_fault(live):
     with RunWriter(body.station.feed.path) as writer:
         writer.set_curve(first)
         writer.commit()
-        until(body.alarms.isVisible)
+        until(lambda: body.alarms.isVisible() and body.alarms.title.text().startswith("CHF"))
         assert body.run.tabs.current == "Overview"
         writer.set_curve(replace(first, number=2))
         writer.add_event(Event(58.0, "trip", "fault: the wall did not rewet"))
     until(lambda: body.run.trip.detail.text() == "The wall did not rewet")
     click(body.alarms.acknowledge)
     until(lambda: body.alarms.isVisible() and body.alarms.title.text().startswith("CHF"))
+
+
+def test_a_controller_is_not_lost_before_its_last_words_are_read(open_window, tmp_path):
+    path = write_run(tmp_path / "run.sqlite")
+    reading, go_on = threading.Event(), threading.Event()
+
+    def slow_disk(**_):
+        reading.set()
+        go_on.wait(90)
+        return ()
+
+    with standing_in(path):
+        feed = open_window(path).body.station.feed
+        feed.run.chunks = slow_disk
+        until(reading.is_set)
+        with RunWriter(path) as writer:
+            writer.set_curve(Curve(1, CONDITIONS, 0.0, 60.0, "completed", off_confirmed=True))
+    until(lambda: not feed._present)
+    assert feed.sight().going
+    go_on.set()
+    until(lambda: not feed.sight().going)
+    assert feed.sight().link == "ended"
 
 
 def test_the_loop_view_shows_the_profile_and_the_frame(live):
@@ -254,11 +278,15 @@ def test_theme_and_layout_are_remembered(open_window, tmp_path):
         colours = {picture.pixelColor(x, y).name() for x in across for y in range(picture.height())}
         assert {background, line} <= colours
     next(one for one in trends.chooser.menu().actions() if one.text() == "Fluid").trigger()
-    window.findChild(QSplitter, "overview").moveSplitter(420, 1)
+    panes = window.findChild(QSplitter, "overview")
+    usual = panes.sizes()[0]
+    panes.moveSplitter(usual + 100, 1)
+    moved = pytest.approx(panes.sizes()[0], abs=10)
+    assert usual != moved
     window.close()
     theme.apply("dark")
     window = open_window(path)
     click(window.header.pages.buttons["Run"])
     assert theme.name() == "light"
     assert "Fluid" in window.body.run.trends.panels
-    until(lambda: window.findChild(QSplitter, "overview").sizes()[0] == pytest.approx(420, abs=10))
+    until(lambda: window.findChild(QSplitter, "overview").sizes()[0] == moved)

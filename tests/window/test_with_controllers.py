@@ -17,12 +17,28 @@ from wire_support import simulate
 from labctl.link import Client, NoLiveRun
 from labctl.runfile import open_run
 
+# These runs are in real time, and a busy computer must not end them before the window does.
+PATIENT = [
+    f"--set={key}=20 s"
+    for key in (
+        *("limits.stale", "limits.silent", "limits.frozen", "safety.watchdog"),
+        *(f"instruments.{name}.timeout" for name in ("supply", "preheater_supply", "meter", "daq")),
+    )
+]
+
 
 def set_up(open_window):
     Path("protocol.toml").write_text(QUICK, encoding="utf-8")
     window = open_window()
     until(lambda: window.body.setup.verdict.experiment)
     return window, window.body
+
+
+def cooper(footprint_flux):
+    """For R134a (102.03 kg/kmol, critical at 40.593 bar) at 30 °C, in chip-heater-c's channels."""
+    reduced = 7.702 / 40.593
+    wall_flux = footprint_flux * 1e-4 / (25 * (198e-6 + 2 * 1167e-6) * 10e-3)
+    return 55 * reduced**0.12 * (-np.log10(reduced)) ** -0.55 * 102.03**-0.5 * wall_flux**0.67
 
 
 def test_from_set_up_through_a_rehearsal_and_a_trip_to_review(open_window):
@@ -46,19 +62,26 @@ def test_from_set_up_through_a_rehearsal_and_a_trip_to_review(open_window):
     until(lambda: body.station.feed)
     assert window.windowTitle().startswith("SIMULATED")
     body.run.curves.choose("htc", "cooper")
-    until(lambda: body.run.curves.coefficient.correlation)
-    assert body.run.curves.coefficient.correlation[0].startswith("cooper")
-    assert min(body.run.curves.coefficient.correlation[2]) > 1000
 
     trip = body.run.trip
-    until(lambda: trip.isVisible() and trip.values.text() and not body.station.going)
+    flow = trip.charts["Mass flux"]
+    until(lambda: trip.isVisible() and not body.station.going)
+    until(lambda: any(t[-1] > 1 for t, _ in flow.signals.values()))
     assert (trip.headline.text(), body.alarms.title.text()) == ("Fault", "Fault")
     assert "flow" in trip.detail.text().lower()
     assert "off, and that was read back" in trip.heater.text()
     assert "labctl check" in trip.advice.text()
-    t, mass_flux = trip.charts["Mass flux"].signals["mass_flow"]
+    t, mass_flux = flow.signals["mass_flow"]
     assert mass_flux[0] == pytest.approx(870, rel=0.03)
     assert mass_flux[t <= 0][-1] < 0.7 * 870
+
+    click(body.run.tabs.buttons["Overview"])
+    chart, points = body.run.curves.coefficient, body.station.feed.record.points
+    highest = max(point.result.values["heat_flux_W_m2"] for point in points)
+    until(lambda: chart.correlation and max(chart.correlation[1]) > highest)
+    name, fluxes, coefficients = chart.correlation
+    assert name.startswith("cooper")
+    assert coefficients == pytest.approx(cooper(np.array(fluxes)), rel=1e-3)
 
     click(window.header.pages.buttons["Review"])
     click(body.alarms.acknowledge)
@@ -91,7 +114,7 @@ def test_manual_mode_records_into_the_run_file_under_the_rig_s_ceilings(open_win
     until(lambda: feed.record.points[0].note)
     click(run.controls.end)
     click(sheet(window).buttons["End run"])
-    until(lambda: body.readouts.state.face.value == "Finished")
+    until(lambda: body.readouts.state.face.value == "Finished" and not body.station.going)
     with open_run(feed.path) as recorded:
         (point,), (curve,) = recorded.points(), recorded.curves()
     assert (point.note, point.pattern) == ("first bubbles", "bubbly")
@@ -101,13 +124,15 @@ def test_manual_mode_records_into_the_run_file_under_the_rig_s_ceilings(open_win
 
 
 def test_the_emergency_stop_cuts_the_supply_over_the_wire(open_window, tmp_path):
-    with simulate(tmp_path) as wire:
+    with simulate(tmp_path, "chip-heater-c", *PATIENT) as wire:
         window, body = set_up(open_window)
+        type_into(body.setup.form.fields["steady.window"].editor, "600")  # stay at the first step
         body.setup.choose("rig", wire.rig)
         click(body.setup.start.target.buttons["Real rig"])
         click(body.setup.start.go)
         click(sheet(window).buttons["Heat the real rig"])
-        until(lambda: wire.log()[-1]["power_W"] > 10 and body.station.feed)
+        until(lambda: any(line["power_W"] > 10 for line in wire.log()) and body.station.feed)
+        assert wire.log()[-1]["output_on"]
         assert window.windowTitle().startswith("REAL")
         click(window.header.pages.buttons["Set up"])
         QTest.keyClick(body.setup.form.fields["ramp.start"].editor, Qt.Key.Key_F12)
@@ -120,7 +145,8 @@ def test_the_emergency_stop_cuts_the_supply_over_the_wire(open_window, tmp_path)
 def test_the_emergency_stop_goes_to_the_supply_when_the_run_does_not_answer(open_window, tmp_path):
     """The controller is a stand-in that never touches the supply, so only `labctl off` can."""
     left_on = ["--fault", "supply-found-on@0", "--set", "outputs.permit="]
-    with simulate(tmp_path, "chip-heater-c", *left_on) as wire:
+    with simulate(tmp_path, "chip-heater-c", *left_on, *PATIENT) as wire:
+        wire.wait_for(lambda line: line["output_on"])
         path = write_run(tmp_path / "hung.sqlite", rig=wire.rig, simulated=False)
         with standing_in(path) as controller:
             window = open_window(path)
@@ -135,35 +161,39 @@ def start_run(name, speed):
     options = ["--simulate", "--seed", "3", "--speed", speed, "--out", name, "--json"]
     options += ["--set", "ramp.end=120 W/cm2"]
     command = [*LABCTL, "run", "protocol.toml", "--rig", "chip-heater-c", *options]
-    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+    return subprocess.Popen(command, stdout=subprocess.PIPE)
 
 
 def run_time(path):
     try:
         return Client(path).status().t
     except NoLiveRun:
-        return None
+        return 0.0
+
+
+def has_open(process, path):
+    return any(file.path == f"{path}-shm" for file in process.open_files())
 
 
 def test_freezing_or_killing_a_window_changes_nothing_and_a_new_one_shows_it_all(open_window):
     Path("protocol.toml").write_text(QUICK, encoding="utf-8")
     path = Path("watched.sqlite").resolve()
     watched, alone = start_run(path.name, "0.2"), start_run("alone.sqlite", "max")
-    until(lambda: run_time(path))
-    first = psutil.Popen([*LABCTL, "gui", path])
-    until(lambda: any(file.path == f"{path}-shm" for file in first.open_files()))
-    first.suspend()
-    frozen_at = run_time(path)
-    Client(path).request("speed", value=10)
-    until(lambda: run_time(path) > frozen_at + 10)
-    Client(path).request("speed", value=0.2)
-    first.kill()
-    first.wait()
+    until(lambda: run_time(path) or watched.poll() is not None)
+    assert watched.poll() is None
+    frozen, killed = (psutil.Popen([*LABCTL, "gui", path]) for _ in range(2))
+    until(lambda: has_open(frozen, path) and has_open(killed, path))
+    frozen.suspend()  # for all the rest of the run
+    killed.kill()
+    killed.wait()
+    until(lambda: run_time(path) > 0.5)
 
     body = open_window(path).body
     assert body.station.going
-    Client(path).request("speed", value=0)
+    Client(path, timeout=60).request("speed", value=0)
     until(lambda: watched.poll() is not None and alone.poll() is not None)
+    frozen.kill()
+    frozen.wait()
     results = [json.loads(process.communicate()[0]) for process in (watched, alone)]
     assert results[0]["stop_reason"] == "completed"
     assert results[0]["points"] == results[1]["points"] != []
@@ -171,8 +201,9 @@ def test_freezing_or_killing_a_window_changes_nothing_and_a_new_one_shows_it_all
         samples = one.samples()
         np.testing.assert_equal(samples, other.samples())
     until(lambda: body.station.feed.history.rows == len(samples["t"]))
-    until(lambda: len(body.run.curves.boiling.scatters[0].data) == len(results[0]["points"]))
+    boiling = body.run.curves.boiling
+    until(lambda: [len(one.data) for one in boiling.scatters] == [len(results[0]["points"])])
     body.refresh()
     t, celsius = body.run.trends.panels["Wall"].curves[0].getData()
-    assert (t[0], t[-1]) == pytest.approx(samples["t"][[0, -1]], abs=0.3)
+    assert (t[0], t[-1]) == (samples["t"][0], pytest.approx(samples["t"][-1], abs=0.3))
     assert np.nanmax(celsius) == pytest.approx(np.nanmax(samples["T_heater"]) - 273.15)
