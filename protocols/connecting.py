@@ -1,9 +1,10 @@
 """Open a rig's instruments and close them again, each whatever becomes of the others."""
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 
 from labctl.errors import InstrumentError
-from labctl.instruments import Supply
+from labctl.instruments import Instrument, Supply
 from protocols.bench import Bench, Job
 
 OPENING = 30.0  # s
@@ -12,9 +13,19 @@ CLOSING = 3.0  # s
 
 def open_all(bench: Bench) -> dict[str, Job]:
     """The finished job of each instrument, whose result is its identity."""
-    jobs = {name: bench.submit(name, one.open) for name, one in bench.instruments.items()}
+    jobs = {
+        name: bench.submit(name, partial(_open, one)) for name, one in bench.instruments.items()
+    }
     finish(bench, jobs.values(), OPENING)
     return jobs
+
+
+def _open(instrument: Instrument) -> str:
+    """Twice if need be: a first reply is easily missed while other drivers load their libraries."""
+    try:
+        return instrument.open()
+    except InstrumentError:
+        return instrument.open()
 
 
 def supplies_found_on(bench: Bench, names: Iterable[str]) -> dict[str, str]:

@@ -9,6 +9,29 @@ import pytest
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 LABCTL = [sys.executable, "-P", "-m", "labctl"]
+CAUSES = {
+    "flow-loss": "flow lost",
+    "blockage": "overpressure|blockage",
+    "overpressure": "overpressure",
+    "saturated-inlet": "inlet is saturated",
+    "preheater-runaway": "pre-heater is too hot",
+    "heater-open": "resistance",
+    "heater-short": "resistance",
+    "sensor-open": "T_heater.*open",
+    "sensor-open-plausible": "T_heater.*open",
+    "sensor-frozen": "T_heater is frozen",
+    "sensor-detached": "T_heater.*detached",
+    "sensor-nan": "T_heater reads no number",
+    "loop-fault": "fault level",
+    "daq-stall": "stale.*daq",
+    "daq-hang": "stale.*daq",
+    "daq-lost": "stale.*daq",
+    "meter-silent": "mass_flow is stale",
+    "supply-link-lost": "supply",
+    "supply-setpoint-changed": "changed by someone else",
+    "disk-full": "disk is full",
+}
+"""What the report of each lasting fault must name."""
 
 
 def shared(relative):

@@ -18,8 +18,8 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from safety.harness import NO_PERMIT, running, wire_rig
-from safety.trials import BLOWS, CAUSES, kill_and_inspect, kill_both, strike, suffer
-from support import LABCTL
+from safety.trials import BLOWS, kill_and_inspect, kill_both, strike, suffer
+from support import CAUSES, LABCTL
 
 KILLS_A_FILE = 5
 
@@ -60,6 +60,8 @@ def both_killed(folder, changes):
 
 def faults(_):
     for fault, cause in CAUSES.items():
+        if fault in ("supply-link-lost", "disk-full"):  # these end otherwise, and have their tests
+            continue
         if result := attempt(fault, partial(suffer, fault=fault)):
             named = "" if re.search(cause, result[1]) else "NOT NAMED: "
             print(f"{fault:26}off in {result[0]:5.2f} s  {named}{result[1]}")

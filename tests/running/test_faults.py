@@ -7,35 +7,16 @@ import time
 from pathlib import Path
 
 import pytest
+from support import CAUSES
 
+from labctl.errors import InstrumentError
 from labctl.runfile import open_run
 from protocols.ramp import Ramp
 from protocols.sampling import Sampler
 from simulators.faults import FAULTS
+from simulators.instruments import SimulatedMeter
 
 RAMP = ("ramp.start=50 W/cm2", "ramp.end=170 W/cm2")
-CAUSES = {
-    "flow-loss": "flow lost",
-    "blockage": "overpressure|blockage",
-    "overpressure": "overpressure",
-    "saturated-inlet": "inlet is saturated",
-    "preheater-runaway": "pre-heater is too hot",
-    "heater-open": "resistance",
-    "heater-short": "resistance",
-    "sensor-open": "T_heater.*open",
-    "sensor-open-plausible": "T_heater.*open",
-    "sensor-frozen": "T_heater is frozen",
-    "sensor-detached": "T_heater.*detached",
-    "sensor-nan": "T_heater reads no number",
-    "loop-fault": "fault level",
-    "daq-stall": "stale.*daq",
-    "daq-hang": "stale.*daq",
-    "daq-lost": "stale.*daq",
-    "meter-silent": "mass_flow is stale",
-    "supply-link-lost": "supply",
-    "supply-setpoint-changed": "changed by someone else",
-    "disk-full": "disk is full",
-}
 PASSING = sorted(FAULTS.keys() - CAUSES.keys() - {"dryout", "reduction-error"})
 
 
@@ -68,6 +49,20 @@ def test_a_passing_fault_leaves_the_readings_right(simulate, name):
         assert "invalid readings" in struck["points"][0]["flags"][0]
     if name in ("supply-found-on", "cleanup-error"):
         assert struck["warnings"]
+
+
+@pytest.mark.parametrize(("missed", "status"), [(1, 0), (2, 3)])
+def test_connecting_is_tried_twice(simulate, monkeypatch, missed, status):
+    attempts = []
+
+    def answer_late(self):
+        attempts.append(self)
+        if len(attempts) <= missed:
+            raise InstrumentError("meter did not answer in time")
+        return "a meter"
+
+    monkeypatch.setattr(SimulatedMeter, "open", answer_late)
+    assert (simulate("ramp.end=20 W/cm2").status, len(attempts)) == (status, 2)
 
 
 def test_dryout_is_chf(simulate):

@@ -13,8 +13,8 @@ import numpy as np
 import psutil
 import pytest
 from safety.harness import BRISK, NO_PERMIT, guardians_of, is_gone, running, wire_rig
-from safety.trials import CAUSES, guardian_notes, stays_off, suffer
-from support import labctl_process
+from safety.trials import guardian_notes, stays_off, suffer
+from support import CAUSES, labctl_process
 from wire_support import simulate, wait_for
 
 from labctl.runfile import open_run
@@ -92,6 +92,21 @@ def test_a_supply_found_on_is_switched_off_and_a_second_controller_is_refused(tm
             assert f"pid {run.process.pid}" in second.stderr and "run.sqlite" in second.stderr
             assert not (tmp_path / "2.sqlite").exists()
             assert all(line["output_on"] for line in rig.log() if line["t"] > asked)
+
+
+def test_a_supply_found_on_that_will_not_go_off_is_left_to_the_guardian(tmp_path, monkeypatch):
+    with wire_rig(tmp_path, changes=NO_PERMIT, faults=["supply-found-on"]) as rig:
+        with rig.served.live.now() as simulation:
+            monkeypatch.setattr(simulation.supply("supply"), "switch", lambda on: None)
+        with running(rig.rig) as run:
+            (run.guardian,) = wait_for(lambda: guardians_of(run.process.pid))
+            assert run.result()[0] == 3
+            assert NOT_OFF[:21] in run.err and not run.run_file.exists()
+            assert rig.supplies_on() == ["supply"] and not is_gone(run.guardian)
+
+            monkeypatch.delattr(simulation.supply("supply"), "switch")
+            wait_for(lambda: is_gone(run.guardian))
+            assert not rig.supplies_on()
 
 
 def test_unconfirmed_off_is_shouted_and_the_guardian_tries_until_the_link_is_back(tmp_path):

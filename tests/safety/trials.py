@@ -13,27 +13,6 @@ BLOWS = (
     *("SIGKILL", "SIGSTOP", "SIGTERM", "SIGHUP", "repeated Ctrl-C"),
     *("guardian killed", "guardian stopped"),
 )
-CAUSES = {
-    "daq-stall": "stale",
-    "daq-hang": "stale",
-    "daq-lost": "daq",
-    "meter-silent": "mass_flow",
-    "supply-setpoint-changed": "changed by someone else",
-    "flow-loss": "flow",
-    "blockage": "flow|overpressure",
-    "overpressure": "overpressure",
-    "saturated-inlet": "inlet",
-    "preheater-runaway": "pre-heater",
-    "heater-open": "resistance",
-    "heater-short": "resistance",
-    "sensor-open": "T_heater.*open",
-    "sensor-open-plausible": "T_heater.*open",
-    "sensor-frozen": "T_heater is frozen",
-    "sensor-detached": "T_heater.*detached",
-    "sensor-nan": "T_heater",
-    "loop-fault": "current loop",
-}
-"""What the report of each lasting fault must name. A lost supply has a test of its own."""
 
 
 def stays_off(rig, since):
