@@ -5,7 +5,7 @@ from collections.abc import Callable
 from PySide6.QtWidgets import QApplication
 
 from gui import words
-from gui.live.feed import Feed, Sight
+from gui.live.feed import Feed, Record, Sight
 from gui.preferences import Preferences
 from gui.run.trip import heater_state
 from gui.widgets import Banner, button
@@ -43,7 +43,7 @@ class Alarms(Banner):
         if trouble:
             self.say(*trouble, "danger")
         elif self.waiting:
-            self._show_trip(self.waiting[0])
+            self._show_trip(self.waiting[0], sight.record)
         else:
             self.hide()
         return self._announce(sight)
@@ -59,15 +59,16 @@ class Alarms(Banner):
                 return curve
         return None
 
-    def _show_trip(self, curve: Curve) -> None:
+    def _show_trip(self, curve: Curve, record: Record) -> None:
         assert curve.stop_reason
         title, tone = words.ENDINGS[curve.stop_reason]
         if curve.off_confirmed is False:
             self.say(NOT_OFF, title, "danger")
             return
-        more = f"{len(self.waiting) - 1} more curves have ended." * (len(self.waiting) > 1)
+        others = len(self.waiting) - 1
+        more = f"{words.count(others, 'other curve')} ended too." * bool(others)
         detail = curve.detail and f"{words.sentence(curve.detail).rstrip('.')}."
-        self.say(title, f"{heater_state(curve)[0]} {detail} {more}", tone)
+        self.say(title, f"{heater_state(curve, record)[0]} {detail} {more}", tone)
 
     def _acknowledge(self) -> None:
         """A campaign's planned endings go together; each fault is acknowledged by itself."""

@@ -58,8 +58,10 @@ def colour(role: str, opacity: float = 1.0) -> QColor:
 
 
 def series(index: int) -> QColor:
+    """When the colours are used up, they come again in a darker shade."""
     colours = THEMES[_chosen].series
-    return QColor(colours[index % len(colours)])
+    lap, place = divmod(index, len(colours))
+    return QColor(colours[place]).darker(165 if lap % 2 else 100)
 
 
 def font(pixels: int = 13, *, bold: bool = False, capitals: bool = False) -> QFont:

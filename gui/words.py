@@ -62,6 +62,10 @@ def measured(result: Result, key: str) -> str:
     return f"{text} ± {spread:.{kind.decimals}f}" if spread >= 0 and text != MISSING else text
 
 
+def count(how_many: int, thing: str) -> str:
+    return f"{how_many} {thing}{'s' * (how_many != 1)}"
+
+
 def clock(seconds: float) -> str:
     """`4:05` or `26:04:05`."""
     minutes, second = divmod(int(abs(seconds)), 60)

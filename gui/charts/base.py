@@ -15,6 +15,7 @@ from gui import theme
 from gui.widgets import CENTRE, Drawing, column, pen, tip, write
 
 AXIS_WIDTH = 46
+_LONGEST_NAME = 230
 SYMBOLS = ("o", "s", "t1", "d", "t", "p", "h", "star")
 
 
@@ -69,7 +70,9 @@ class Legend(Drawing):
     ) -> tuple[list[list[tuple[Key, float]]], int]:
         lines: list[list[tuple[Key, float]]] = [[]]
         for index, key in enumerate(self.keys):
-            width = min(metrics.horizontalAdvance(key.text), 230) + 29
+            # A run's name may be cut short, but not a line's, which ends in "out of range".
+            most = _LONGEST_NAME if key.mark in SYMBOLS else self.width() - 57
+            width = min(metrics.horizontalAdvance(key.text), most) + 29
             if used + width > self.width() - 28 * (index < len(self.keys) - 1):
                 if len(lines) == self._rows:
                     return lines, len(self.keys) - index

@@ -71,6 +71,7 @@ class PointsChart(Chart):
             keys + [key for key in drawn if key and key.text and self.names_series]
         )
         self.ring = pg.ScatterPlotItem(size=17, brush=None, pen=self.stroke(theme.colour("ink"), 2))
+        self.ring.setZValue(2)
         self.plot.addItem(self.ring)
         self._place_ring()
 
@@ -123,6 +124,7 @@ class PointsChart(Chart):
             data=[point.number for point in points],
         )
         scatter.sigClicked.connect(lambda _, spots, *__: self.picked.emit(index, spots[0].data()))
+        scatter.setZValue(0 if series.earlier else 1)
         self.plot.addItem(scatter)
         self.scatters.append(scatter)
         reach = np.minimum(dy, _NOISY * np.abs(y))

@@ -47,7 +47,7 @@ class Trend(Chart):
     """The traces of one panel. `columns` says where each stands in the history."""
 
     def __init__(self, title: str, traces: Sequence[Trace], columns: Sequence[int]) -> None:
-        super().__init__(x_axis=TimeAxis())
+        super().__init__(x_axis=TimeAxis(), legend_rows=2)
         self._traces, self._columns = traces, list(columns)
         self.name_axes(title, traces[0].kind.shown)
         self.view.setMouseEnabled(True, False)

@@ -150,7 +150,7 @@ class ReviewPage(QWidget):
     def _show(self) -> None:
         shown = self.shown
         self._stack.setCurrentIndex(bool(self.runs))
-        self.shown_runs.setText(f"{len(shown)} run{'s' * (len(shown) != 1)} ▾")
+        self.shown_runs.setText(f"{words.count(len(shown), 'run')} ▾")
         series: list[Series] = []
         self._owners = []
         for run in shown:
@@ -247,7 +247,7 @@ class ReviewPage(QWidget):
         """One selected row only says which point is being looked at, so then all are copied."""
         entries = selected if len(selected := self.table.selected()) > 1 else self.table.rows.rows
         QApplication.clipboard().setText(as_spreadsheet(entries, QLocale.system().decimalPoint()))
-        self.summary.say(f"Copied {len(entries)} point{'s' * (len(entries) != 1)}")
+        self.summary.say(f"Copied {words.count(len(entries), 'point')}")
 
     def _exclude(self) -> None:
         entry = self.detail.entry
@@ -288,7 +288,7 @@ class ReviewPage(QWidget):
 
 
 def _summary(run: Opened) -> str:
-    parts = [run.label, f"{len(run.points)} point{'s' * (len(run.points) != 1)}"]
+    parts = [run.label, words.count(len(run.points), "point")]
     if len(run.curves) > 1:
         parts.append(f"{len(run.curves)} curves")
     for curve in run.curves if len(run.curves) == 1 else ():

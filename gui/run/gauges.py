@@ -35,7 +35,7 @@ class SteadyGauge(Drawing):
             return "stale" if settling else "", "warn"
         within = settling.spread is not None and settling.spread <= settling.band
         if within and settling.filled >= 1 and not settling.wait:
-            return "steady", "good"
+            return ("still drifting", "warn") if settling.wait is None else ("steady", "good")
         if settling.wait is None:
             return "wait unknown", "muted"
         return f"about {words.duration(max(settling.wait, 1))}", "ink"
@@ -67,7 +67,10 @@ class SteadyGauge(Drawing):
         label = QRectF(edge - 60, 47, 120, 16)
         write(painter, label, f"band {settling.band:g} K", theme.font(11), "muted", CENTRE)
         lines = (
-            ("Widest" if within else "Held up by", settling.channel or words.MISSING),
+            (
+                "Widest" if self.verdict[0] == "steady" else "Held up by",
+                settling.channel or words.MISSING,
+            ),
             ("Window filled", f"{min(settling.filled, 1):.0%}".replace("%", " %")),
         )
         for index, (name, value) in enumerate(lines):
@@ -152,8 +155,7 @@ class Progress(Drawing):
         if status and status.remaining and curves:
             spent = status.t - curves[-1].start
             self._done = spent / (spent + status.remaining / (total - status.curve + 1))
-        count = len(sight.record.points)
-        self.place = f"{count} point{'s' * (count != 1)}"
+        self.place = words.count(len(sight.record.points), "point")
         if total > 1:
             self.place = (
                 f"Curve {status.curve if status else len(curves)} of {total} · {self.place}"

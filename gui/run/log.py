@@ -1,7 +1,9 @@
 """What has happened: the campaign's curves, and every event."""
 
+from functools import partial
 from typing import NamedTuple
 
+from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QWidget
 
 from gui import words
@@ -69,7 +71,7 @@ class LogView(QWidget):
             ],
             lambda event: EVENT_TONES.get(event.kind, "ink"),
         )
-        panes = (Card("Campaign", (self.curves, 1)), 1), (Card("Events", (self.events, 1)), 2)
+        panes = (Card("Campaign", (self.curves, 1)), 2), (Card("Events", (self.events, 1)), 3)
         self.setLayout(column(split("log", *panes, vertical=True)))
         self._shown: tuple[object, ...] = (None, None, None)
 
@@ -97,3 +99,8 @@ class LogView(QWidget):
             self.curves.rows.show_rows(
                 rows + [Planned(n, _asked(one), None, 0) for n, one in ahead]
             )
+            if record.curves is not curves:  # later, as a view just shown does not know its size
+                QTimer.singleShot(0, self, partial(self._reveal, len(rows) - 1))
+
+    def _reveal(self, row: int) -> None:
+        self.curves.scrollTo(self.curves.rows.index(row, 0))

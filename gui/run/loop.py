@@ -111,7 +111,7 @@ class Infrared(Drawing):
 
     def draw(self, painter: QPainter) -> None:
         if self._image.isNull():
-            text = "No infrared frame in this run"
+            text = "The frame has no readings"
             write(painter, QRectF(self.rect()), text, theme.font(), "faint", CENTRE)
             return
         size = self._image.size().scaled(
@@ -141,10 +141,11 @@ class LoopView(QWidget):
         super().__init__()
         self.diagram, self.profile, self.infrared = LoopDiagram(), Profile(), Infrared()
         self._of_profile, self._of_frame = Label("", "muted", 12), Label("", "muted", 12)
+        self._camera = Card("Infrared", (self.infrared, 1), tools=[None, self._of_frame])
         below = split(
             "loop-below",
             (Card("Along the channel", (self.profile, 1), tools=[None, self._of_profile]), 3),
-            (Card("Infrared", (self.infrared, 1), tools=[None, self._of_frame]), 2),
+            (self._camera, 2),
         )
         above = Card("", (self.diagram, 1))
         self.setLayout(column(split("loop", (above, 1), (below, 1), vertical=True)))
@@ -154,7 +155,8 @@ class LoopView(QWidget):
         stale = sight.fresh is None
         self.diagram.show_status(rig, status, stale)
         self.infrared.show_frame(sight.record.frame)
-        self._of_frame.say("last frame" if stale and sight.record.frame is not None else "")
+        self._camera.setVisible(sight.record.frame is not None)
+        self._of_frame.say("last frame" * stale)
         if status:
             self.profile.show_values(rig, status.values, status.live, status.stations)
             self._of_profile.say("stale" if stale else "", "warn")

@@ -90,7 +90,7 @@ class RunPage(QWidget):
             case "Trip" if ended:
                 wanted = self._explained.trip_time if self._explained else None
                 curve = next((one for one in ended[::-1] if one.trip_time == wanted), ended[-1])
-                self.trip.show_curve(self.feed, curve)
+                self.trip.show_curve(self.feed, curve, record)
 
     def ask(self, action: Action, **arguments: object) -> None:
         assert self.feed

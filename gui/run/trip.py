@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QWidget
 from gui import theme, words
 from gui.charts.signals import Rule, SignalsChart
 from gui.live.background import explain, in_thread
-from gui.live.feed import Feed
+from gui.live.feed import Feed, Record
 from gui.theme import Tone
 from gui.traces import MASS_FLUX, POWER, PRESSURE, WALL, Trace
 from gui.widgets import Card, Label, column, heading, holder, scrolling, split
@@ -30,7 +30,10 @@ _CONVENTIONS = {
 }
 
 
-def heater_state(curve: Curve) -> tuple[str, Tone]:
+def heater_state(curve: Curve, record: Record) -> tuple[str, Tone]:
+    """Once a later curve has begun, the heater must not be said to be off."""
+    if curve.off_confirmed and curve.number < len(record.curves):
+        return f"The heater was cut on curve {curve.number}, and the run went on.", "muted"
     if curve.off_confirmed is None:
         return "The heater was told to switch off; that has not been read back.", "warn"
     return (
@@ -100,8 +103,9 @@ class TripView(QWidget):
         self.setLayout(column(split("trip", *panes)))
         self._shown: tuple[Feed, Curve, bool] | None = None
 
-    def show_curve(self, feed: Feed, curve: Curve) -> None:
+    def show_curve(self, feed: Feed, curve: Curve, record: Record) -> None:
         """The plots are read once more when the rows after the trip have reached the file."""
+        self.heater.say(*heater_state(curve, record))
         shown = (feed, curve, feed.history.end >= moment(curve) + _AFTER)
         if shown == self._shown or curve.stop_reason is None:
             return
@@ -116,7 +120,6 @@ class TripView(QWidget):
         ):
             label.say(text)
             self._sections[label].setVisible(bool(text))
-        self.heater.say(*heater_state(curve))
         in_thread(
             self,
             lambda: signals_around(feed.path, feed.traces, curve),

@@ -145,8 +145,7 @@ class SetupPage(QWidget):
         self.draft, self._loading = draft, None
         for sort, name in self.names.items():
             self._preferences.keep_first(sort, name)
-        section = draft.rig.section
-        paths = f"{section.channels} channel{'s' * (section.channels > 1)}"
+        paths = words.count(draft.rig.section.channels, "channel")
         power = f"up to {words.number(draft.rig.limits.power, units.POWER, 0)} W"
         self.about.say(f"{draft.rig.fluid} · {paths} · {len(draft.rig.channels)} sensors · {power}")
         self.form.show_draft(draft)

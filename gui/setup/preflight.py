@@ -109,7 +109,7 @@ class Preflight(Card):
         if counts["failed"]:
             return f"{counts['failed']} failed", "danger"
         if warned := counts["warning"]:
-            return f"passed with {warned} warning{'s' * (warned > 1)}", "warn"
+            return f"passed with {words.count(warned, 'warning')}", "warn"
         return ("passed", "good") if self.checks else ("not run", "muted")
 
     def _ended(self, child: Child, status: int, message: str) -> None:

@@ -13,7 +13,7 @@ from window_support import CONDITIONS, click, point, sheet, standing_in, until, 
 from gui import theme
 from labctl.records import Crisis, Curve, Event
 from labctl.runfile import Run, RunWriter
-from labctl.status import NOT_OFF
+from labctl.status import NOT_OFF, Settling
 
 
 def test_readouts_gauges_and_guards_show_the_status(live):
@@ -30,6 +30,8 @@ def test_readouts_gauges_and_guards_show_the_status(live):
         [8],
         [pytest.approx(95)],
     ]
+    controller.change(settling=Settling(0.01, 0.05, "T_heater", 1.0, None))
+    until(lambda: body.run.gauges.steady.verdict[0] == "still drifting")
     controller.change(values={"T_heater": None})
     until(lambda: body.readouts.tiles["wall_C"].face[::2] == ("–", "stale"))
     click(window.header.pages.buttons["Review"])
@@ -216,6 +218,9 @@ def test_a_campaign_keeps_its_view_at_chf_but_not_at_a_fault(live):
         writer.commit()
         until(lambda: body.alarms.isVisible() and body.alarms.title.text().startswith("CHF"))
         assert body.run.tabs.current == "Overview"
+        writer.set_curve(Curve(2, CONDITIONS, 55.0))
+        writer.commit()
+        until(lambda: "cut on curve 1, and the run went on" in body.alarms.text.text())
         writer.set_curve(replace(first, number=2))
         writer.add_event(Event(58.0, "trip", "fault: the wall did not rewet"))
     until(lambda: body.run.trip.detail.text() == "The wall did not rewet")
