@@ -37,10 +37,10 @@ def build_switches(document: Document) -> dict[str, Instrument]:
     data = document.data()
     outputs = {
         name: document.validate(Output, "outputs", name)
-        for name, table in _tables(data, "outputs").items()
+        for name, table in _tables(data.get("outputs")).items()
         if table.get("role") in ("permit", "preheater")
     }
-    supply = _tables({"": data}, "").get("heater", {}).get("supply")
+    supply = _tables(data).get("heater", {}).get("supply")
     if not isinstance(supply, str):
         raise document.blame([InputError("is missing", place="heater.supply", remedy="Add it.")])
     return {
@@ -62,9 +62,9 @@ def require_addresses(document: Document, instruments: Mapping[str, Instrument])
         )
 
 
-def _tables(data: Mapping[str, Any], key: str) -> dict[str, dict[str, Any]]:
-    tables = data.get(key)
-    items = tables.items() if isinstance(tables, dict) else ()
+def _tables(data: object) -> dict[str, dict[str, Any]]:
+    """The tables directly within `data`, which has not been validated."""
+    items = data.items() if isinstance(data, dict) else ()
     return {name: table for name, table in items if isinstance(table, dict)}
 
 
