@@ -34,21 +34,35 @@ def build(
 
 def build_switches(document: Document) -> dict[str, Instrument]:
     """Only what it takes to switch off. A mistake elsewhere in the file is no obstacle."""
+    switches, mistakes = usable_switches(document)
+    if mistakes:
+        raise next(iter(mistakes.values()))
+    return switches
+
+
+def usable_switches(document: Document) -> tuple[dict[str, Instrument], dict[str, InputError]]:
+    """The switches that can be built, and by its name the mistake in each of the others."""
     data = document.data()
-    outputs = {
-        name: document.validate(Output, "outputs", name)
-        for name, table in _tables(data.get("outputs")).items()
-        if table.get("role") in ("permit", "preheater")
-    }
-    supply = _tables(data).get("heater", {}).get("supply")
-    if not isinstance(supply, str):
-        raise document.blame([InputError("is missing", place="heater.supply", remedy="Add it.")])
-    return {
-        name: _build_one(
-            document, name, document.validate(Connection, "instruments", name), {}, outputs
-        )
-        for name in dict.fromkeys([supply, *(output.instrument for output in outputs.values())])
-    }
+    switches, outputs, mistakes = {}, {}, dict[str, InputError]()
+    for name, table in _tables(data.get("outputs")).items():
+        if table.get("role") in ("permit", "preheater"):
+            try:
+                outputs[name] = document.validate(Output, "outputs", name)
+            except InputError as error:
+                mistakes[name] = error
+    names = [output.instrument for output in outputs.values()]
+    if isinstance(supply := _tables(data).get("heater", {}).get("supply"), str):
+        names.insert(0, supply)
+    else:
+        missing = InputError("is missing", place="heater.supply", remedy="Add it.")
+        mistakes["heater"] = document.blame([missing])
+    for name in dict.fromkeys(names):
+        try:
+            connection = document.validate(Connection, "instruments", name)
+            switches[name] = _build_one(document, name, connection, {}, outputs)
+        except InputError as error:
+            mistakes[name] = error
+    return switches, mistakes
 
 
 def require_addresses(document: Document, instruments: Mapping[str, Instrument]) -> None:

@@ -10,7 +10,7 @@ from typing import Literal
 import psutil
 
 from labctl.config import Document
-from labctl.connections import build_switches, require_addresses
+from labctl.connections import require_addresses, usable_switches
 from labctl.errors import InputError
 from labctl.instruments import Supply
 from labctl.link import Client, NoAnswer, NoLiveRun
@@ -36,9 +36,11 @@ class Outcome:
 
 def switch_everything_off(document: Document) -> Outcome:
     """Stop whichever run holds the rig, and try for `PATIENCE` seconds to read off back."""
-    switches = build_switches(document)
-    # One missing address must not keep the others from being switched off.
+    switches, mistakes = usable_switches(document)
+    # One mistake or missing address must not keep the others from being switched off.
     if not any(switch.setup.options.address for switch in switches.values()):
+        if mistakes:
+            raise next(iter(mistakes.values()))
         require_addresses(document, switches)
     holders = set[Holder]()
     with suppress(OSError):
@@ -72,7 +74,8 @@ def switch_everything_off(document: Document) -> Outcome:
             switching.stop()
             return Outcome(True, {}, fates)
     switching.stop(grace=0.0 if runs else 1.0)
-    return Outcome(switching.wait(0), switching.problems(), fates)
+    problems = {name: str(mistake) for name, mistake in mistakes.items()} | switching.problems()
+    return Outcome(switching.wait(0) and not mistakes, problems, fates)
 
 
 class _Stopping:

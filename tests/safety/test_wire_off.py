@@ -44,6 +44,22 @@ def test_with_no_run_and_a_mistake_elsewhere_in_the_file_it_loads_nothing_heavy(
     assert "pyvisa" in loaded and not loaded & {"CoolProp", "PySide6", "pint", "scipy", "pandas"}
 
 
+@pytest.mark.parametrize(
+    ("table", "name"),
+    [(("outputs", "permit"), "permit"), (("instruments", "preheater_supply"), "preheater_supply")],
+)
+def test_a_mistake_in_one_switch_stops_no_other_and_leaves_off_unconfirmed(
+    tmp_path, cli, table, name
+):
+    with wire_rig(tmp_path) as rig:
+        with rig.served.live.now() as simulation:
+            simulation.supply("supply").switch(True)
+        outcome = cli("off", "--rig", rig.rig, "--json", "--set", f"{'.'.join(table)}.lien=1")
+        assert not rig.supplies_on()
+    assert (outcome.status, outcome.json["off_confirmed"]) == (3, False)
+    assert "lien" in outcome.json["problems"][name]
+
+
 def test_a_live_run_that_holds_the_only_connection_ends_as_operator(tmp_path):
     with wire_rig(tmp_path, one_connection=True) as rig:
         with running(rig.rig, "--set", "cooldown.minimum=3 s") as run:
