@@ -23,6 +23,8 @@ from labctl.instruments import Block, Setup, Stream
 
 _BUFFERED = 10.0  # seconds that the reader may fall behind
 _CLOCK_CHECK = 1.0  # seconds from one comparison of the clocks to the next
+_FEW = 100  # readings in a block, up to which the guards are quicker on lists than on an array
+_ANY = (-math.inf, math.inf)
 
 Names = tuple[str, ...]
 
@@ -43,6 +45,10 @@ class Acquisition:
         self._chassis, self._setup, self._plan = chassis, setup, plan
         self._purpose, self._starting = purpose, starting
         self._rows = {name: row for row, name in enumerate(plan.channels)}
+        valid = [valid_readings(one) if one.sensor else _ANY for one in plan.channels.values()]
+        self._lowest, self._highest = np.hsplit(np.array(valid), 2)
+        self._junctions = [self._rows[one.junction or name] for name, one in plan.channels.items()]
+        """The row of each channel's cold junction, or else its own."""
         by_rate: dict[float, list[str]] = {}
         for name, channel in plan.channels.items():
             by_rate.setdefault(channel.rate, []).append(name)
@@ -124,7 +130,8 @@ class Acquisition:
             skipped = -first % step
             if skipped < length:
                 values = samples[[self._rows[name] for name in names], skipped::step]
-                queue.append(Block(start + skipped * interval, step * interval, values.tolist()))
+                rows = values if values.size > _FEW else values.tolist()
+                queue.append(Block(start + skipped * interval, step * interval, rows))
 
     def _compare_clocks(self) -> None:
         asked = self._setup.clock()
@@ -136,12 +143,8 @@ class Acquisition:
         """An open thermocouple reads as a number: mostly a huge one, but not always."""
         for alias in self._open_thermocouples():
             samples[int(alias.removeprefix("channel"))] = np.nan
-        for row, channel in zip(samples, self._plan.channels.values(), strict=True):
-            if channel.sensor:
-                low, high = valid_readings(channel)
-                row[(row < low) | (row > high)] = np.nan
-            if channel.junction:
-                row[np.isnan(samples[self._rows[channel.junction]])] = np.nan
+        samples[(samples < self._lowest) | (samples > self._highest)] = np.nan
+        samples[np.isnan(samples)[self._junctions]] = np.nan
 
     def _open_thermocouples(self) -> list[str]:
         try:
