@@ -42,7 +42,7 @@ def provenance(run: Run) -> dict[str, str]:
     revision = run.revisions()[run.revision - 1]
     facts = {
         "run_file": run.path.name,
-        **run.meta,
+        **{key: value for key, value in run.meta.items() if not key.startswith("fluid_table")},
         "rig": revision.rig,
         "revision": revision.number,
         "revision_created": revision.created,
@@ -50,6 +50,8 @@ def provenance(run: Run) -> dict[str, str]:
         "exported_by": f"labctl {__version__}",
         "uncertainty": "U_KEY is the 95 % uncertainty of KEY",
     }
+    if table := run.rig.fluid_table:
+        facts["fluid_table"] = table.read_text(encoding="utf-8")
     return {
         key: value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
         for key, value in facts.items()

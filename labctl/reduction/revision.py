@@ -58,7 +58,7 @@ def store(path: Path, reduced: Reduced, rig: Rig, rig_text: str, reason: str) ->
     with RunWriter(path) as writer:
         number = writer.add_revision(rig_text, reason)
         if rig.fluid_table:
-            writer.set_meta("fluid_table", table_text(rig.fluid_table))
+            writer.set_meta(f"fluid_table_{number}", table_text(rig.fluid_table))
         for point in reduced.points:
             writer.set_result(point.number, point.result)
         for curve in reduced.curves:

@@ -67,7 +67,8 @@ class Run:
         if rig.fluid_table:
             self._scratch = tempfile.TemporaryDirectory()
             table = Path(self._scratch.name, "fluid.csv")
-            table.write_text(self.meta["fluid_table"], encoding="utf-8")
+            key = "fluid_table" if self.revision == 1 else f"fluid_table_{self.revision}"
+            table.write_text(self.meta[key], encoding="utf-8")
             rig = rig.model_copy(update={"fluid_table": table})
         return Experiment(rig, of_protocol.validate(Protocol), of_rig, of_protocol)
 

@@ -8,6 +8,7 @@ from labctl.config import Document, load_experiment, rig_from
 from labctl.errors import InputError
 from labctl.fluids import get_fluid
 from labctl.records import Point, Result
+from labctl.reduction.revision import Reduced, store
 from labctl.runfile import RunWriter, open_run
 
 AWKWARD = 'a"; drop table samples; --'
@@ -88,3 +89,17 @@ def test_the_fluid_table_is_kept_whatever_its_format(tmp_path, name):
     with open_run(tmp_path / "run.sqlite") as run:
         fluid = get_fluid("R134a", run.rig.fluid_table)
     assert fluid.liquid(8e5, 293.15).viscosity == pytest.approx(1.234e-3)
+
+
+def test_each_revision_keeps_its_own_fluid_table(tmp_path):
+    table, path = tmp_path / "fluid.csv", tmp_path / "run.sqlite"
+    text = 'fluid_table = "fluid.csv"\n' + Document.find("chip-heater-c", "rig").text
+    rig = rig_from(Document(text, "rig", tmp_path))
+    contents = [f"T [K],liquid_viscosity [Pa s]\n290,{one}\n330,0.0001\n" for one in (2e-4, 3e-4)]
+    table.write_text(contents[0], encoding="utf-8")
+    RunWriter.create(path, rig, text).close()
+    table.write_text(contents[1], encoding="utf-8")
+    store(path, Reduced([], []), rig, text, "a better table")
+    for revision, viscosity in ((1, "0.0002"), (2, "0.0003")):
+        with open_run(path, revision) as run:
+            assert viscosity in run.rig.fluid_table.read_text(encoding="utf-8")
