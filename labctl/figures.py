@@ -55,6 +55,10 @@ def figure(width: float = SINGLE_COLUMN, height: float = 68.0) -> Iterator["Figu
         yield Figure(figsize=(width / 25.4, height / 25.4), layout="constrained")
 
 
+def mark_simulated(drawn: "Figure") -> None:
+    drawn.suptitle("SIMULATED DATA", x=0.985, ha="right", fontsize=7, color="#b00020")
+
+
 def series(index: int) -> dict[str, Any]:
     """The colour and marker of the nth series, as keywords for `plot` or `errorbar`."""
     return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}

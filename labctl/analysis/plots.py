@@ -68,7 +68,7 @@ def save_parity(comparison: Comparison, path: Path) -> None:
             parity(drawn.add_subplot(rows, columns, index + 1), comparison, scored)
         _legend(drawn, 3 * columns)
         if comparison.simulated:
-            drawn.suptitle("SIMULATED DATA", x=0.985, ha="right", fontsize=7, color="#b00020")
+            figures.mark_simulated(drawn)
         figures.save(drawn, path)
 
 

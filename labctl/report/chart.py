@@ -32,7 +32,7 @@ class Chart:
             warnings.filterwarnings("ignore", "Glyph .* missing")
             self.draw(drawn)
             if self.simulated:
-                drawn.suptitle("SIMULATED DATA", x=0.985, ha="right", fontsize=7, color="#b00020")
+                figures.mark_simulated(drawn)
             # Laid out once, and not again for each format.
             if engine := drawn.get_layout_engine():
                 engine.execute(drawn)
