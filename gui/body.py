@@ -74,7 +74,9 @@ class Body(QWidget):
 
     @cached_property
     def run(self) -> RunPage:
-        return self._added(RunPage(self._preferences, self._calculator))
+        page = RunPage(self._preferences, self._calculator)
+        page.ordered.connect(self._resume)
+        return self._added(page)
 
     @cached_property
     def review(self) -> ReviewPage:
@@ -166,6 +168,7 @@ class Body(QWidget):
                 self._header.pages.choose(RUN)
         if page == RUN:
             self.run.show_sight(sight)
+            self.run.resume.setEnabled(not self.station.going)
         for event in record.events[-1:]:
             self.latest.say(f"{words.clock(event.t)}  ·  {words.event(event)}")
         if page == REVIEW:
@@ -206,8 +209,12 @@ class Body(QWidget):
         else:
             show("", None)
 
+    def _resume(self, order: Order) -> None:
+        (self.setup.send if self._built("setup") else self._start)(order)
+
     def _start(self, order: Order) -> None:
-        self.station.start(order)
+        if not self.station.going:
+            self.station.start(order)
         if self.station.launch:
             self._header.pages.choose(RUN)
 
@@ -224,7 +231,7 @@ class Body(QWidget):
     def _show_failure(self, title: str, reason: str) -> None:
         self._review_if_ended = False
         Sheet(self, title, reason)
-        if not self.station.feed:
+        if not self.station.feed and not self.station.opening:
             QTimer.singleShot(0, self, partial(self._header.pages.choose, SET_UP))
 
     def _show_history(self, path: Path) -> None:

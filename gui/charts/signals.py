@@ -21,7 +21,7 @@ class SignalsChart(Chart):
     """Named lines of times and values, in the units that are shown."""
 
     def __init__(self, x_label: str = "", empty: str = "") -> None:
-        super().__init__(x_label)
+        super().__init__(x_label, legend_rows=2)
         self._empty = empty
         self.show_signals("", "", {})
 

@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from gui.live.background import LABCTL, complaint
-from labctl.errors import InputError
+from labctl.errors import InputError, LabctlError
+from labctl.link import Client, NoAnswer
 
 DETACHED: dict[str, Any]
 if sys.platform == "win32":
@@ -32,9 +33,13 @@ class Order:
     speed: str = "max"
     fault: str = ""
     """NAME@SECONDS"""
+    resume: bool = False
+    """Go on in `run_file`, with the rig that it holds."""
 
     def arguments(self, protocol: Path) -> list[str]:
-        arguments = ["run", str(protocol), "--rig", self.rig, "--out", str(self.run_file), "--yes"]
+        arguments = ["run", str(protocol), "--yes"]
+        arguments += ["--resume"] if self.resume else ["--rig", self.rig, "--out"]
+        arguments.append(str(self.run_file))
         if self.manual:
             arguments += ["--set", "mode=manual"]
         if self.simulate:
@@ -61,7 +66,8 @@ class Launch:
         self.order = order
         self.log = order.run_file.with_suffix(".log")
         try:
-            with self.log.open("x", encoding="utf-8") as log:
+            with self.log.open("ab" if order.resume else "xb") as log:
+                self._earlier = log.tell()
                 handle, name = tempfile.mkstemp(prefix="protocol-", suffix=".toml")
                 os.close(handle)
                 self._protocol = Path(name)
@@ -81,13 +87,31 @@ class Launch:
                 remedy="Choose a folder that exists, is writable and has room.",
             ) from None
 
+    def has_begun(self) -> bool:
+        """Whether its controller is there. The file comes sooner, and says nothing of that."""
+        try:
+            Client(self.order.run_file, timeout=0.02).status()
+        except (LabctlError, OSError) as error:
+            return isinstance(error, NoAnswer)
+        return True
+
+    def was_refused(self) -> bool:
+        """Whether the process, which has ended, never came to run."""
+        if self.order.resume:
+            crashed = self.process.returncode == 1
+            return crashed or "\nError: " in f"\n{self._output()}"
+        return not self.order.run_file.exists()
+
     def tidy(self) -> None:
         """Once the run has made its file, or has ended, it needs the copy no longer."""
         self._protocol.unlink(missing_ok=True)
 
     def complaint(self) -> str:
+        text = complaint(self._output()).replace(str(self._protocol), "The protocol")
+        return text or "It ended without a message."
+
+    def _output(self) -> str:
         try:
-            text = complaint(self.log.read_text(encoding="utf-8", errors="replace"))
+            return self.log.read_bytes()[self._earlier :].decode(errors="replace")
         except OSError:
-            text = ""
-        return text.replace(str(self._protocol), "The protocol") or "It ended without a message."
+            return ""

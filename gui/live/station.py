@@ -57,14 +57,15 @@ class Station(QObject):
     def look(self) -> Sight | None:
         """To be called several times a second."""
         if launch := self.launch:
-            status, path = launch.process.poll(), launch.order.run_file
-            if self.starting and not self.opening and path.exists():
+            ended, path = launch.process.poll() is not None, launch.order.run_file
+            unseen = self.starting and not self.opening
+            if unseen and (path.exists() if ended else launch.has_begun()):
                 launch.tidy()
                 self.attach(path)
-            if status is not None:
+            if ended:
                 self.launch = None
                 launch.tidy()
-                if not path.exists() and not self._called_off:
+                if unseen and launch.was_refused() and not self._called_off:
                     self.failed.emit("The run did not start", launch.complaint())
         return self.feed.sight() if self.feed else None
 
@@ -90,6 +91,8 @@ class Station(QObject):
         if self.launch and self.starting:
             order = self.launch.order
             asked = order.run_file if self.opening else None
+            if order.resume:
+                return asked, lambda: _real_rig(order.run_file)
             return asked, lambda: None if order.simulate else Document.find(order.rig, "rig").text
         if path := self.opening:
             return path, lambda: _real_rig(path)

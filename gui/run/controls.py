@@ -18,10 +18,26 @@ from labctl.status import Action, Status
 from simulators.faults import FAULTS
 
 SPEEDS = {"Real time": 1, "5 ×": 5, "20 ×": 20, "50 ×": 50, "Full speed": 0}
+USUAL_SPEED = "20"
 
 
 class Ask(Protocol):
     def __call__(self, action: Action, **arguments: object) -> None: ...
+
+
+def ask_to_heat(
+    near: QWidget, experiment: Experiment, plan: str, facts: list[str], go: Callable[[], None]
+) -> None:
+    limits = experiment.limits
+    lines = [
+        f"This switches on the real heater of {experiment.rig.name}. {plan}",
+        "",
+        f"Limits: {units.show(limits.power, units.POWER)}, and a wall of "
+        f"{units.show(limits.temperature, units.TEMPERATURE)}",
+        *facts,
+    ]
+    answers = [Answer("Cancel"), Answer("Heat the real rig", go, "real")]
+    Sheet(near, "Heat the real rig?", "\n".join(lines), answers)
 
 
 class Actions(QWidget):
@@ -43,7 +59,7 @@ class Actions(QWidget):
 
     def show_sight(self, sight: Sight) -> None:
         status = sight.fresh
-        self.setVisible(sight.link != "ended")
+        self.setVisible(sight.link not in ("ended", "lost"))
         self.setEnabled(status is not None)
         self._points = len(sight.record.points)
         if status is None:

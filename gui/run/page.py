@@ -1,6 +1,8 @@
 """The Run page: one of four views, the operator's actions above it, and the gauges beside it."""
 
-from PySide6.QtCore import QTimer
+from functools import partial
+
+from PySide6.QtCore import QTimer, Signal
 from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QStackedWidget, QWidget
 
@@ -8,14 +10,15 @@ from gui import words
 from gui.charts.trends import Trends
 from gui.live.background import Calculator, explain, in_thread
 from gui.live.feed import Feed, Sight
+from gui.live.launch import Order
 from gui.preferences import Preferences
-from gui.run.controls import Actions, ManualBar
+from gui.run.controls import USUAL_SPEED, Actions, ManualBar, ask_to_heat
 from gui.run.curves import Curves
 from gui.run.gauges import Gauges
 from gui.run.log import LogView, planned_curves
 from gui.run.loop import LoopView
 from gui.run.trip import TripView
-from gui.widgets import Banner, Tabs, column, row, split
+from gui.widgets import Banner, Tabs, button, column, row, split
 from labctl.link import Client
 from labctl.records import Curve
 from labctl.status import Action
@@ -24,8 +27,11 @@ _COMPLAINT_MS = 12_000
 
 
 class RunPage(QWidget):
+    ordered = Signal(object)
+
     def __init__(self, preferences: Preferences, calculator: Calculator) -> None:
         super().__init__()
+        self._preferences = preferences
         self.feed: Feed | None = None
         self.trends, self.curves = Trends(preferences), Curves(preferences, calculator)
         self.loop, self.log, self.trip = LoopView(), LogView(), TripView()
@@ -44,7 +50,9 @@ class RunPage(QWidget):
         self.manual = ManualBar(self.ask, self.complain)
         self.message = Banner()
         self.gauges = Gauges()
-        top = row(self.tabs, None, self.controls)
+        hint = "Go on from the last point, in the same run file"
+        self.resume = button("Resume run", self._resume, hint=hint)
+        top = row(self.tabs, None, self.controls, self.resume)
         main = column(top, self.manual, self.message, (self._stack, 1))
         self.setLayout(row((main, 1), self.gauges))
         self._complaint = ""
@@ -73,6 +81,7 @@ class RunPage(QWidget):
         ended = record.endings
         self.tabs.buttons["Trip"].setVisible(bool(ended))
         self.controls.show_sight(sight)
+        self.resume.setVisible(_is_interrupted(self.feed, sight))
         self.gauges.setVisible(sight.link != "ended")
         self.gauges.show_sight(sight, len(planned_curves(experiment)))
         self.manual.setVisible(bool(status and status.state == "manual"))
@@ -91,6 +100,8 @@ class RunPage(QWidget):
                 wanted = self._explained.trip_time if self._explained else None
                 curve = next((one for one in ended[::-1] if one.trip_time == wanted), ended[-1])
                 self.trip.show_curve(self.feed, curve, record)
+            case "Trip":  # the run has been resumed, and the heater may be on again
+                self.tabs.choose("Overview")
 
     def ask(self, action: Action, **arguments: object) -> None:
         assert self.feed
@@ -109,6 +120,18 @@ class RunPage(QWidget):
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         self.gauges.setFixedWidth(min(max(round(self.width() * 0.2), 250), 380))
+
+    def _resume(self) -> None:
+        assert self.feed
+        experiment, path, simulated = self.feed.experiment, self.feed.path, self.feed.simulated
+        speed = self._preferences.text("speed", USUAL_SPEED)
+        protocol = experiment.protocol_document.text
+        order = Order(protocol, "", path, simulated, speed=speed, resume=True)
+        go = partial(self.ordered.emit, order)
+        if simulated:
+            go()
+        else:
+            ask_to_heat(self, experiment, "It goes on where it stopped.", [f"Run file: {path}"], go)
 
     def _show_message(self, sight: Sight) -> None:
         if self._forget.isActive():
@@ -136,3 +159,11 @@ class RunPage(QWidget):
             lambda detail: self.trends.show_detail(*detail) if feed is self.feed else None,
             lambda error: self.complain(explain(error)),
         )
+
+
+def _is_interrupted(feed: Feed, sight: Sight) -> bool:
+    if sight.link != "ended" or not feed.controlled:
+        return sight.link == "lost"
+    from protocols.resuming import next_curve  # it brings the correlations with it
+
+    return next_curve(sight.record.curves) <= len(planned_curves(feed.experiment))

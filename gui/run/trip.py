@@ -113,9 +113,10 @@ class TripView(QWidget):
         self.headline.say(*words.ENDINGS[curve.stop_reason])
         when = f"Curve {curve.number}, {words.clock(moment(curve))} into the run"
         self.when.say(when + ", simulated" * feed.simulated)
+        advice = ADVICE[curve.stop_reason].replace("`labctl run --resume`", "“Resume run”")
         for label, text in (
             (self.detail, words.sentence(curve.detail)),
-            (self.advice, ADVICE[curve.stop_reason].replace("`", "")),
+            (self.advice, advice.replace("`", "")),
             (self.chf, _crisis(curve)),
         ):
             label.say(text)

@@ -12,6 +12,7 @@ from gui import words
 from gui.live.background import Calculator, explain, in_thread
 from gui.live.launch import Order, new_run_file
 from gui.preferences import Preferences
+from gui.run.controls import ask_to_heat
 from gui.setup.draft import Draft, Verdict
 from gui.setup.form import Form
 from gui.setup.preflight import Preflight
@@ -72,6 +73,12 @@ class SetupPage(QWidget):
         if why != self._busy:
             self._busy = why
             self._enable()
+
+    def send(self, order: Order) -> None:
+        """Pass an order on, once the pre-flight has let go of the instruments."""
+        self._ordered = order
+        self._enable()
+        self.preflight.stop(then=self._send_order)
 
     def call_off(self) -> None:
         """Drop a run that is still waiting for the pre-flight to let go of the instruments."""
@@ -250,16 +257,10 @@ class SetupPage(QWidget):
             self.start.speed.currentData(),
             fault,
         )
-
-        def go() -> None:
-            self._ordered = order
-            self._enable()
-            self.preflight.stop(then=self._send_order)
-
         if simulate:
-            go()
+            self.send(order)
         else:
-            self._ask_before_heating(experiment, order, go)
+            self._ask_before_heating(experiment, order)
 
     def _send_order(self) -> None:
         order, self._ordered = self._ordered, None
@@ -267,22 +268,11 @@ class SetupPage(QWidget):
             self.ordered.emit(order)
         self._enable()
 
-    def _ask_before_heating(
-        self, experiment: Experiment, order: Order, go: Callable[[], None]
-    ) -> None:
-        limits = experiment.limits
+    def _ask_before_heating(self, experiment: Experiment, order: Order) -> None:
         plan = "You set the power by hand." if order.manual else "It steps the power by itself."
         if self.preview.duration and not order.manual:
             plan = (
                 f"It steps the power by itself for about {words.duration(self.preview.duration)}."
             )
-        lines = [
-            f"This switches on the real heater of {experiment.rig.name}. {plan}",
-            "",
-            f"Limits: {units.show(limits.power, units.POWER)}, and a wall of "
-            f"{units.show(limits.temperature, units.TEMPERATURE)}",
-            f"Pre-flight: {self.preflight.verdict()[0]}",
-            f"Run file: {order.run_file}",
-        ]
-        answers = [Answer("Cancel"), Answer("Heat the real rig", go, "real")]
-        Sheet(self, "Heat the real rig?", "\n".join(lines), answers)
+        facts = [f"Pre-flight: {self.preflight.verdict()[0]}", f"Run file: {order.run_file}"]
+        ask_to_heat(self, experiment, plan, facts, partial(self.send, order))

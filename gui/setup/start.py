@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QFrame, QLineEdit
 from gui import words
 from gui.entry import with_unit
 from gui.preferences import Preferences
-from gui.run.controls import SPEEDS
+from gui.run.controls import SPEEDS, USUAL_SPEED
 from gui.sheets import pick_files
 from gui.widgets import RIGHT, Choice, Label, Line, Tabs, button, heading, holder, restyle, row, tip
 from labctl import units
@@ -30,7 +30,7 @@ class StartBar(QFrame):
         restyle(self.target.buttons[SIMULATOR], tone="simulated")
         restyle(self.target.buttons[REAL], tone="real")
         self.speed = Choice(((text, str(speed or "max")) for text, speed in SPEEDS.items()), 8)
-        self.speed.select(preferences.text("speed", "20"))
+        self.speed.select(preferences.text("speed", USUAL_SPEED))
         self.speed.activated.connect(lambda: preferences.keep("speed", self.speed.currentData()))
         self.fault = Choice([("None", ""), *((name, name) for name in FAULTS)], 14)
         for index, fault in enumerate(FAULTS.values(), 1):

@@ -193,11 +193,23 @@ def test_a_trip_stays_until_acknowledged_even_in_a_new_window(open_window, tmp_p
     trip = body.run.trip
     until(lambda: "Wall 27.35 °C" in trip.values.text())
     assert trip.isVisible()
+    assert not body.run.resume.isVisible()
     assert trip.chf.text().startswith("200.0 ± 3.0 W/cm²")
     assert body.readouts.results["Critical heat flux"].face.value == "200.0"
     click(body.alarms.acknowledge)
     window.close()
     assert open_window(path).body.alarms.isHidden()
+
+
+def test_resuming_a_real_run_asks_first_and_a_refusal_is_shown(open_window, tmp_path):
+    path = write_run(tmp_path / "run.sqlite", simulated=False, stop_reason="fault")
+    window = open_window(path)
+    click(window.header.pages.buttons["Run"])
+    click(window.body.run.resume)
+    assert window.body.station.launch is None
+    click(sheet(window).buttons["Heat the real rig"])
+    assert "address" in sheet(window).text.text()  # the example rig has none
+    until(window.body.run.resume.isVisible)
 
 
 def test_off_not_confirmed_outranks_everything(open_window, tmp_path):
@@ -226,6 +238,17 @@ def test_a_campaign_keeps_its_view_at_chf_but_not_at_a_fault(live):
     until(lambda: body.run.trip.detail.text() == "The wall did not rewet")
     click(body.alarms.acknowledge)
     until(lambda: body.alarms.isVisible() and body.alarms.title.text().startswith("CHF"))
+
+
+def test_a_resumed_run_no_longer_shows_its_trip(live):
+    window, _ = live
+    body = window.body
+    with RunWriter(body.station.feed.path) as writer:
+        writer.set_curve(Curve(1, CONDITIONS, 0.0, 55.0, "fault", off_confirmed=True))
+        writer.commit()
+        until(body.run.trip.isVisible)
+        writer.set_curve(Curve(1, CONDITIONS, 0.0))
+    until(lambda: body.run.tabs.current == "Overview" and body.alarms.isHidden())
 
 
 def test_a_controller_is_not_lost_before_its_last_words_are_read(open_window, tmp_path):

@@ -92,6 +92,14 @@ def test_from_set_up_through_a_rehearsal_and_a_trip_to_review(open_window):
     until(lambda: body.review.detail.samples.signals)
     assert Path("protocol.toml").read_text(encoding="utf-8") == QUICK
 
+    click(window.header.pages.buttons["Run"])
+    click(body.run.resume)
+    feed = until(lambda: body.station.feed)
+    later = until(lambda: feed.record.points[len(points) :])
+    assert feed.record.points[: len(points)] == points
+    assert later[0].setpoint > points[-1].setpoint
+    assert [event.kind for event in feed.record.events].count("seam") == 1
+
 
 def test_manual_mode_records_into_the_run_file_under_the_rig_s_ceilings(open_window):
     window, body = set_up(open_window)
