@@ -78,8 +78,8 @@ def _sensor(fit: dict[str, Any]) -> list[str]:
     offset, gain, *higher = fit["coefficients"]
     curvature = "".join(f" {one:+.3g}x{power}" for one, power in zip(higher, "²³", strict=False))
     return [
-        f"{low:+.{places}f} to {high:+.{places}f}",
-        f"{offset:+.{places}f} {gain:+.5f}x{curvature}",
+        f"{low:+z.{places}f} to {high:+z.{places}f}",
+        f"{offset:+z.{places}f} {gain:+.5f}x{curvature}",
         f"{abs(fit['largest_residual']):.{places}f}",
         f"{fit['uncertainty']:.{places}f}",
     ]

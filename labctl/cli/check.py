@@ -23,7 +23,10 @@ _STYLES = {"ok": "green", "warning": "yellow", "failed": "bold red"}
 
 
 def command(
-    protocol: Annotated[str, typer.Argument(help="A protocol file, or a shipped protocol's name.")],
+    protocol: Annotated[
+        str,
+        typer.Argument(metavar="PROTOCOL", help="A protocol file, or a shipped protocol's name."),
+    ],
     rig: RigName,
     simulate: Annotated[
         bool, typer.Option("--simulate", help="Use simulated instruments.")

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -29,6 +30,12 @@ err = Console(markup=False, highlight=False, emoji=False, stderr=True)
 def print_json(document: Any) -> None:
     """Print strict JSON: what is not a finite number becomes null."""
     print(json.dumps(finite(document), indent=2, allow_nan=False))
+
+
+def announce(written: Path | None) -> None:
+    """Name a file that an option asked for, apart from the result on standard output."""
+    if written:
+        err.print(f"Wrote {written}", soft_wrap=True)
 
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[str]], title: str = "") -> Table:

@@ -7,7 +7,7 @@ import typer
 from labctl import figures
 from labctl.analysis.comparison import Comparison, Score, compare
 from labctl.analysis.plots import save_parity
-from labctl.cli.common import AsJson, out, print_json, table
+from labctl.cli.common import AsJson, announce, out, print_json, table
 from labctl.cli.conditions import (
     NO_CONDITIONS,
     Conditions,
@@ -64,6 +64,7 @@ def command(
         print_json(result.as_json())
     else:
         _show(result)
+    announce(plot)
     show_notes(result.notes)
 
 

@@ -16,6 +16,7 @@ from labctl.errors import InputError
 Command = Callable[..., None]
 Conditions = dict[str, Any]
 NO_CONDITIONS: Conditions = {}
+_ROUNDING = 1e-12  # what floating point leaves of a zero, such as a saturated inlet's quality
 
 Sources = Annotated[
     list[str],
@@ -98,8 +99,10 @@ def number(value: float | None, scale: float = 1.0, decimals: int | None = None)
     """A cell of a printed table: four significant figures unless `decimals` is given."""
     if value is None or value != value:
         return "–"
+    if abs(value * scale) < _ROUNDING:
+        value = 0.0
     if decimals is not None or 1000 <= abs(value * scale) < 1e9:
-        return f"{value * scale:.{decimals or 0}f}"
+        return f"{value * scale:z.{decimals or 0}f}"
     return f"{value * scale:#.4g}".rstrip(".")
 
 

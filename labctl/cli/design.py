@@ -12,7 +12,7 @@ from labctl.analysis.evaporator import Evaporator, design_evaporator
 from labctl.analysis.flow_needed import NeededFlow, design_flow
 from labctl.analysis.inputs import locate
 from labctl.analysis.prediction import caveat
-from labctl.cli.common import AsJson, print_json
+from labctl.cli.common import AsJson, announce, print_json
 from labctl.cli.conditions import (
     NO_CONDITIONS,
     Conditions,
@@ -108,6 +108,7 @@ def evaporator(
         "Δp\n(Pa)",
     )
     _show(designs, headers, [_evaporator_cells(one) for one in designs], notes, as_json)
+    announce(plot)
 
 
 @command.command()
@@ -144,6 +145,7 @@ def flow(
     headers = ("D\n(mm)", "x in", "x out", "G\n(kg/m²s)", "Flow\n(kg/h)", "Method")
     notes = [*(source.notes if source is not None else ()), *notes]
     _show(flows, headers, [_flow_cells(one) for one in flows], notes, as_json)
+    announce(plot)
 
 
 def _evaporator_cells(one: Evaporator) -> list[str]:

@@ -150,6 +150,7 @@ def _prompt(question: str) -> str:
     err.print(f"{question}: ", end="", soft_wrap=True)
     answer = sys.stdin.readline() if sys.stdin else ""
     if not answer:
+        err.print()
         raise InputError("nobody answered", remedy="Run it in a terminal, or give a table.")
     return answer.strip().replace("Q", "q")
 

@@ -1,6 +1,7 @@
 """Dispatch to a subcommand, and turn errors into messages and exit statuses."""
 
 import io
+import re
 import sys
 from importlib import import_module
 
@@ -29,6 +30,7 @@ COMMANDS = {
     "design": "Size an evaporator, or find the flow that a heat flux needs.",
     "stress": "Prove the guards on random simulated rigs.",
 }
+_WITHOUT_UNIT = ("--seed", "--speed", "--revision")  # a file's name may well follow these
 
 
 def _options(
@@ -60,10 +62,21 @@ def _application(asked: str) -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments[:1] == ["help"]:
+        arguments = [*arguments[1:], "--help"]
     for stream in (sys.stdout, sys.stderr):
         # A redirected stream on Windows has a code page without Δ or ²; that must not end a run.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
+    try:
+        _dispatch(arguments)
+    except SystemExit as ended:
+        if ended.code == 2 and (meant := _quoted(arguments)):
+            print(f"A value with a space in it needs quotes: {meant}", file=sys.stderr)
+        raise
+
+
+def _dispatch(arguments: list[str]) -> None:
     try:
         _application(arguments[0] if arguments else "")(arguments, prog_name="labctl")
     except LabctlError as error:
@@ -71,3 +84,17 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(2 if isinstance(error, InputError) else 3)
     except KeyboardInterrupt:
         sys.exit(130)
+
+
+def _quoted(arguments: list[str]) -> str:
+    """The first option whose value the shell parted from its unit or its `=`, as it was meant."""
+    from labctl import units
+
+    for option, value, word in zip(arguments, arguments[1:], arguments[2:], strict=False):
+        if not option.startswith("--") or option in _WITHOUT_UNIT or word[:1] in ("", "-"):
+            continue
+        if option == "--set" and word == "=":
+            return f'--set "{value}=VALUE"'
+        if re.fullmatch(r"(.+=)?[-+]?[\d.]+(e[-+]?\d+)?", value) and units.kind_of(word):
+            return f'{option} "{value} {word}"'
+    return ""

@@ -11,7 +11,7 @@ from rich.text import Text
 
 from labctl.analysis.inputs import locate
 from labctl.analysis.prediction import KEYS, Prediction, predict
-from labctl.cli.common import AsJson, out, print_json, table
+from labctl.cli.common import AsJson, announce, out, print_json, table
 from labctl.cli.conditions import NO_CONDITIONS, Conditions, number, show_flagged, takes_conditions
 from labctl.cli.reading import DEFAULTS, read, reads_tables, show_notes
 from labctl.correlations.method import QUANTITIES, Method, Quantity
@@ -89,6 +89,7 @@ def command(
         _show_one(result)
     else:
         _show_rows(result, source, written=target is not None)
+    announce(target)
     return show_notes(notes)
 
 

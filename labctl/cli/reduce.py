@@ -7,11 +7,10 @@ from typing import Annotated, Any
 
 import typer
 
-from labctl import units
 from labctl.cli.common import AsJson, Settings, out, print_json
 from labctl.cli.reading import DEFAULTS, progress_bar, read, reads_tables, show_notes
 from labctl.cli.recorded import Rows, documents, points_of, stored_rig
-from labctl.cli.terminal import points_table
+from labctl.cli.terminal import crisis_line, curve_title, points_table
 from labctl.config import Document, Protocol, rig_from
 from labctl.errors import InputError
 from labctl.records import Crisis, Curve, Point
@@ -171,18 +170,16 @@ def _show(answer: Answer, budget: bool) -> None:
     curves = {curve.number: curve for curve in answer.curves}
     for number in sorted({*curves, *(point.curve for point in answer.points)}):
         points = [point for point in answer.points if point.curve == number]
-        out.print(points_table(points, f"Curve {number}" if len(curves) > 1 else ""))
+        curve = curves.get(number, Curve(number, {}, 0.0))
+        out.print(points_table(points, curve_title(curve) if len(curves) > 1 else ""))
         for point in points:
             excluded = [f"excluded ({point.excluded})"] if point.excluded else []
             if remarks := [*point.flags, *point.result.flags, *excluded]:
                 out.print(f"Point {point.number}: {'; '.join(remarks)}", soft_wrap=True)
             if budget and (parts := _budget(point)):
-                out.print(f"Point {point.number}, coefficient: {parts}")
-        if number in curves and (chf := curves[number].chf):
-            value, low, high = (
-                units.show(flux, units.HEAT_FLUX) for flux in (chf.value, chf.stable, chf.tripped)
-            )
-            out.print(f"CHF {value} ({chf.convention}), between {low} and {high}")
+                out.print(f"Point {point.number}, coefficient: {parts}", soft_wrap=True)
+        if curve.chf:
+            out.print(crisis_line(curve.chf))
     out.print("± is 95 %." if answer.points else "There are no points.")
     if answer.run_file and answer.revision:
         out.print(f"Revision {answer.revision} of {answer.run_file}", soft_wrap=True)

@@ -8,8 +8,11 @@ import typer
 
 from labctl.cli.common import AsJson, out, print_json
 from labctl.cli.reading import progress_bar
+from labctl.errors import InputError
 from labctl.report import write_report
 from labctl.runfile import open_run
+
+_NO_FOLDERS = (".pdf", ".png", ".svg", ".doc", ".docx", ".tex", ".md", ".txt")
 
 
 def command(
@@ -27,6 +30,9 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Write one self-contained HTML page, and its figures as PDF, SVG and PNG."""
+    if target and target.suffix.lower() in _NO_FOLDERS:
+        remedy = "End it with .html, or name a folder. The figures come as PDF, SVG and PNG too."
+        raise InputError("a report is an HTML page", file=target, remedy=remedy)
     with ExitStack() as stack, progress_bar("Drawing") as progress:
         runs = [stack.enter_context(open_run(path)) for path in dict.fromkeys(run_files)]
         page = target or run_files[0].with_suffix(".html")

@@ -13,7 +13,7 @@ from labctl import units
 from labctl.cli.common import AsJson, Settings, err, out, print_json
 from labctl.cli.session import Rehearsal, default_run_file, execute
 from labctl.cli.terminal import print_alarms, print_outcome, print_plan
-from labctl.config import Experiment, load_experiment
+from labctl.config import Experiment, load_experiment, shipped
 from labctl.errors import InputError, InstrumentError
 from labctl.runfile import Run
 from protocols.outcome import Outcome
@@ -23,7 +23,8 @@ from protocols.preview import Preview
 
 def command(
     protocol: Annotated[
-        str | None, typer.Argument(help="A protocol file, or the name of a shipped protocol.")
+        str | None,
+        typer.Argument(metavar="PROTOCOL", help="A protocol file, or a shipped protocol's name."),
     ] = None,
     rig: Annotated[
         str | None, typer.Option(metavar="RIG", help="A rig file, or the name of a shipped rig.")
@@ -107,9 +108,12 @@ def _experiment(
         return load_experiment(
             protocol or stored.protocol_document, rig or stored.rig_document, settings
         )
+    if rig and not protocol:
+        remedy = f"After `run`, name a protocol file or one of: {', '.join(shipped('protocol'))}."
+        raise InputError("no protocol is given", remedy=remedy)
     if not (protocol and rig):
         raise InputError(
-            "a run needs a protocol and a rig",
+            "a run needs a protocol, and a rig after --rig",
             remedy="Try `labctl run boiling-curve --rig chip-heater-c --simulate`.",
         )
     return load_experiment(protocol, rig, settings)
@@ -143,6 +147,7 @@ def ask_to_heat(experiment: Experiment, plan: Preview, *, needed: bool) -> None:
     )
     answer = sys.stdin.readline() if sys.stdin else ""
     if not answer:
+        err.print()
         raise InputError("nobody answered, so nothing was heated", remedy="Add --yes to a script.")
     if answer.strip().lower() not in ("y", "yes"):
         err.print("Nothing was heated.")

@@ -15,7 +15,7 @@ from rich.text import Text
 from labctl import units
 from labctl.cli.common import err, table
 from labctl.config import Experiment
-from labctl.records import RESULTS, Event, Point
+from labctl.records import RESULTS, Crisis, Curve, Event, Point
 from labctl.status import ADVICE, NOT_OFF, Settling, Status
 from protocols.monitor import Monitor
 from protocols.outcome import Outcome
@@ -24,6 +24,11 @@ from protocols.runner import Runner
 
 _COLUMNS = ("heat_flux_W_m2", "wall_C", "superheat_K", "htc_W_m2K", "outlet_quality")
 _LIVE = ("power_W", "heat_flux_W_m2", "wall_C", "mass_flux_kg_m2s", "subcooling_K")
+_CONDITIONS = (
+    ("mass_flux", "", units.MASS_FLUX),
+    ("outlet_pressure", "", units.PRESSURE),
+    ("inlet_temperature", "inlet ", units.TEMPERATURE),
+)
 _STYLES = {
     "warning": "yellow",
     "trip": "bold",
@@ -139,14 +144,9 @@ def print_plan(console: Console, plan: Preview) -> None:
 def print_outcome(console: Console, outcome: Outcome) -> None:
     for curve in outcome.curves:
         if points := [point for point in outcome.points if point.curve == curve.number]:
-            console.print(points_table(points, f"Curve {curve.number}" if outcome.campaign else ""))
-        if chf := curve.chf:
-            stable, tripped, value = (
-                units.show(flux, units.HEAT_FLUX) for flux in (chf.stable, chf.tripped, chf.value)
-            )
-            console.print(
-                f"CHF {value} ({chf.convention}), between {stable} and {tripped}", style="bold"
-            )
+            console.print(points_table(points, curve_title(curve) if outcome.campaign else ""))
+        if curve.chf:
+            console.print(crisis_line(curve.chf), style="bold")
     console.print(
         f"Stopped by {outcome.stop_reason}: {outcome.detail}", style="bold", soft_wrap=True
     )
@@ -162,6 +162,22 @@ def print_alarms(outcome: Outcome) -> None:
         err.print(f"Warning: {warning}", style="yellow", soft_wrap=True)
     if not outcome.off_confirmed:
         err.print(Panel(Text(NOT_OFF), style="bold white on red"))
+
+
+def curve_title(curve: Curve) -> str:
+    known = [
+        prefix + units.show(curve.conditions[key], kind)
+        for key, prefix, kind in _CONDITIONS
+        if key in curve.conditions
+    ]
+    return f"Curve {curve.number}: {', '.join(known)}" if known else f"Curve {curve.number}"
+
+
+def crisis_line(chf: Crisis) -> str:
+    value, stable, tripped = (
+        units.show(flux, units.HEAT_FLUX) for flux in (chf.value, chf.stable, chf.tripped)
+    )
+    return f"CHF {value} ({chf.convention}), between {stable} and {tripped}"
 
 
 def points_table(points: Iterable[Point], title: str = "") -> Table:
@@ -183,4 +199,7 @@ def points_table(points: Iterable[Point], title: str = "") -> Table:
 def _with_uncertainty(point: Point, key: str) -> str:
     value = _shown(key, point.result.values.get(key)).split()[0]
     spread, kind = point.result.uncertainty.get(key), RESULTS[key].kind.difference
-    return f"{value} ± {units.show(spread, kind).split()[0]}" if spread else value
+    if not spread:
+        return value
+    least = units.to_si(10.0**-kind.decimals, kind.shown, kind)  # ± 0.0 would claim it is exact
+    return f"{value} ± {units.show(max(spread, least), kind).split()[0]}"
