@@ -24,6 +24,10 @@ _AXES = {
     "subcooling_K": "Inlet subcooling (K)",
 }
 _BARS = "Bars are 95 % uncertainties."
+_JUMP = (
+    " With a subcooled outlet the fluid is taken at its mean temperature, and otherwise at"
+    " saturation, so a curve jumps between the two."
+)
 _THIN: dict[str, Any] = {"elinewidth": 0.5, "capthick": 0.5, "linestyle": "none"}
 _KEY = {"color": figures.GREY, "linestyle": "none"}
 Entries = dict[str, dict[str, Any]]
@@ -42,7 +46,8 @@ def result_charts(everything: list[Series], omitted: list[str]) -> Iterator[Char
         ("htc-quality", "outlet_quality", "htc_W_m2K", "Wall coefficient against outlet quality."),
     ):
         if drawable := [series for series in everything if _has(series.kept, x, y)]:
-            yield chart(name, f"{caption} {_BARS}", _curves, drawable, x, y)
+            jump = _JUMP * any(map(_changes_reference, drawable))
+            yield chart(name, f"{caption} {_BARS}{jump}", _curves, drawable, x, y)
         else:
             omitted.append(f"{caption[:-1]}: no point has these results.")
     for name, x, what in (
@@ -65,6 +70,12 @@ def result_charts(everything: list[Series], omitted: list[str]) -> Iterator[Char
 
 def _has(points: list[Point], *keys: str) -> bool:
     return any(all(p.result.values.get(key) is not None for key in keys) for p in points)
+
+
+def _changes_reference(series: Series) -> bool:
+    qualities = shown(series.kept, "outlet_quality")[0]
+    crosses = (qualities < 0).any() and (qualities >= 0).any()
+    return series.run.rig.section.reduction == "average" and bool(crosses)
 
 
 def _curves(everything: list[Series], x: str, y: str, drawn: "Figure") -> None:

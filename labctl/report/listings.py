@@ -44,7 +44,9 @@ def curves_table(everything: list[Series]) -> Html:
         ending = tag(
             "span", tag("strong", _ENDINGS[curve.stop_reason]), " ", tag("small", curve.detail)
         )
-        conditions = ", ".join(filter(None, map(traits.get, CONDITIONS)))
+        conditions = tag(
+            "span", ", ".join(filter(None, map(traits.get, CONDITIONS))), class_="whole"
+        )
         return [series.name, conditions, str(len(series.points)), value, bracket, ending]
 
     headers = ["Curve", "Conditions", "Points", "CHF (W/cm²)", "Bracket (W/cm²)", "Ending"]
@@ -54,10 +56,12 @@ def curves_table(everything: list[Series]) -> Html:
 def points_table(points: list[Point]) -> Html:
     def value(point: Point, key: str) -> str:
         (number,), (spread,) = shown([point], key)
-        style = f"z.{RESULTS[key].kind.decimals}f"
+        decimals = RESULTS[key].kind.decimals
         if math.isnan(number):
             return "–"
-        return format(number, style) + ("" if math.isnan(spread) else f" ± {spread:{style}}")
+        least = 10.0**-decimals  # ± 0.0 would claim that it is exact
+        margin = f" ± {max(spread, least):.{decimals}f}" if spread > 0 else ""
+        return f"{number:z.{decimals}f}{margin}"
 
     def remarks(point: Point) -> str:
         states = ["not steady" * (not point.steady), "falling flux" * point.descending]

@@ -34,7 +34,8 @@ def trip_charts(everything: list[Series]) -> Iterator[Chart]:
     for series in everything:
         if series.curve.trip_time is not None and series.run.row_count():
             name = f"trip-{series.index + 1}" if len(everything) > 1 else "trip"
-            caption = f"{series.name}: the seconds around the trip ({series.curve.stop_reason})."
+            which = f"{series.name}, {series.label}".removesuffix(f", {series.name}")
+            caption = f"{which}: the seconds around the trip ({series.curve.stop_reason})."
             yield Chart(name, caption, partial(_trip, series), series.run.simulated, height=100)
 
 
