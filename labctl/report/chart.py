@@ -53,7 +53,8 @@ def legend_below(drawn: "Figure", entries: dict[str, dict[str, Any]]) -> None:
         return
     labels = list(map(label, entries))
     width, height = 25.4 * drawn.get_size_inches()
-    columns = max(1, int(width // (_LEGEND_KEY + _CHARACTER * max(map(len, labels)))))
+    widths = [_LEGEND_KEY + _CHARACTER * len(one) for one in labels]
+    columns = len(labels) if sum(widths) <= width else max(1, int(width // max(widths)))
     drawn.set_figheight((height + 2 + _LEGEND_ROW * math.ceil(len(labels) / columns)) / 25.4)
     handles = [Line2D([], [], **style) for style in entries.values()]
     drawn.legend(

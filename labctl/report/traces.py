@@ -11,7 +11,7 @@ from labctl.arrays import Floats
 from labctl.config import Rig
 from labctl.report.chart import Chart, legend_below
 from labctl.report.series import Series, is_from_table
-from labctl.runfile import Run
+from labctl.runfile import Run, open_run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,6 +36,7 @@ def trip_charts(everything: list[Series]) -> Iterator[Chart]:
             name = f"trip-{series.index + 1}" if len(everything) > 1 else "trip"
             which = f"{series.name}, {series.label}".removesuffix(f", {series.name}")
             caption = f"{which}: the seconds around the trip ({series.curve.stop_reason})."
+            caption += " Calibrated as during the run." * (series.run.revision > 1)
             yield Chart(name, caption, partial(_trip, series), series.run.simulated, height=100)
 
 
@@ -86,7 +87,9 @@ def _history(run: Run, drawn: "Figure") -> None:
 
 def _trip(series: Series, drawn: "Figure") -> None:
     run, rig, moment = series.run, series.run.rig, series.curve.trip_time or 0.0
-    samples = run.samples(start=moment - _BEFORE, end=moment + _AFTER)
+    # The burst has the calibration of its day, so the rows that join it must have that too.
+    with open_run(run.path, revision=1) as recorded:
+        samples = recorded.samples(start=moment - _BEFORE, end=moment + _AFTER)
     burst = run.burst(series.curve.number)
 
     def trace(name: str, kind: units.Kind) -> tuple[Floats, Floats]:

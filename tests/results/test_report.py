@@ -1,14 +1,18 @@
 import base64
+import shutil
 from html.parser import HTMLParser
 from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
 
+from labctl import figures
 from labctl.config import rig_from
 from labctl.config.loading import rig_document
 from labctl.records import Curve
 from labctl.report import write_report
+from labctl.report.series import collect
+from labctl.report.traces import trip_charts
 from labctl.runfile import RunWriter, open_run
 
 
@@ -98,3 +102,17 @@ def test_a_run_that_failed_before_its_first_point(cli):
     assert "Simulated" not in text
     again = cli("report", "run.sqlite")
     assert (again.status, "already exists" in again.err) == (2, True)
+
+
+def test_a_later_calibration_puts_no_step_into_the_trip(cli, campaign):
+    def wall():
+        with open_run("run.sqlite") as run, figures.figure() as drawn:
+            next(trip_charts(collect([run]))).draw(drawn)
+            return run.revision, drawn.axes[0].lines[0].get_ydata().tolist()
+
+    shutil.copy(campaign.path, "run.sqlite")
+    _, recorded = wall()
+    with open_run("run.sqlite") as run:
+        key = f"channels.{run.rig.named('wall')[0]}.calibration"
+    cli("reduce", "run.sqlite", "--set", f"{key}={{ unit = 'K', coefficients = [2, 1] }}")
+    assert wall() == (2, recorded)
