@@ -81,6 +81,14 @@ class Feed:
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self._client = Client(path, timeout=1.0)
+        self._status: Status | None = None
+        self._present = False
+        self._gone = self._read = -math.inf
+        """When the controller was first missed, and when the latest reading of the file began."""
+        self._moved = time.monotonic()
+        self._closed = threading.Event()
+        self._listen()  # first, so that the file of a run that has just ended is read whole
         self.run = open_run(path)
         try:
             self.meta = self.run.meta
@@ -95,14 +103,6 @@ class Feed:
         self.simulated = bool(self.meta["simulated"])
         self.controlled = "instruments" in self.meta
         """False for a run that was made from a table or a log."""
-        self._client = Client(path, timeout=1.0)
-        self._status: Status | None = None
-        self._present = False
-        self._gone = self._read = -math.inf
-        """When the controller was first missed, and when the latest reading of the file began."""
-        self._moved = time.monotonic()
-        self._closed = threading.Event()
-        self._listen()
         self._threads = [
             threading.Thread(target=follow, daemon=True)
             for follow in (self._follow_file, self._follow_controller)

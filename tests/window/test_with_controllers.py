@@ -98,7 +98,7 @@ def test_from_set_up_through_a_rehearsal_and_a_trip_to_review(open_window):
     later = until(lambda: feed.record.points[len(points) :])
     assert feed.record.points[: len(points)] == points
     assert later[0].setpoint > points[-1].setpoint
-    assert [event.kind for event in feed.record.events].count("seam") == 1
+    until(lambda: [event.kind for event in feed.record.events].count("seam") == 1)
 
 
 def test_manual_mode_records_into_the_run_file_under_the_rig_s_ceilings(open_window):
