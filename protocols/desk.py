@@ -68,7 +68,7 @@ class Desk:
                 return f"simulated fault {name}"
             case "speed":
                 speed = self._simulation().speed = _number(arguments.get("value"))
-                return f"{speed:g} times real time" if speed else "full speed"
+                return f"{speed:g} × real time" if speed else "full speed"
             case _:
                 raise InputError(f"'{action}' is no request that a run knows")
         return action

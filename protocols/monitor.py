@@ -108,7 +108,7 @@ class Monitor:
         yield _margin("Rate of rise", armed, max(rate, 0.0), allowed, units.TEMPERATURE_RATE)
         slope = guards.slope
         words = (
-            f"{max(slope.used, 0):.0%} of the rise that trips"
+            f"{100 * max(slope.used, 0):.0f} % of the rise that trips"
             if slope.armed
             else "waits for boiling"
         )
