@@ -104,10 +104,16 @@ class Log:
         flow = np.nanmean(self._flow[self._rows(below[-1].start, below[-1].end)])
         if (self._flow[recent] < self._protocol.limits.flow * flow).any():
             return curve
-        chf = self._bracket(below[-1], float(np.nanmax(self._power[recent], initial=0.0)))
+        chf = self._bracket(below[-1], self._highest_power(self._rows(below[-1].end, t)))
         return replace(
             curve, end=t, stop_reason=trip.reason, detail=trip.detail, trip_time=t, chf=chf
         )
+
+    def _highest_power(self, rows: slice) -> float:
+        """At a fixed voltage it falls as the heater runs away. Only the last row counts alone."""
+        power = self._power[rows]
+        lasting = np.minimum(power[1:], power[:-1])
+        return float(np.nanmax([*lasting, *power[-1:]], initial=0.0))
 
     def _bracket(self, last: Point, power: float) -> Crisis:
         stable = _heat_flux(last)

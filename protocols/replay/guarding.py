@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from statistics import median
 
 import numpy as np
 from numpy.typing import NDArray
@@ -114,12 +115,18 @@ class Guarding:
             self._slope.record(Mark(step.before, float(last.mean()), float(last.std())))
 
     def _heat_capacity(self) -> float:
-        """A log does not state it; the first step up shows it, within a factor of two."""
-        for step in self._steps:
-            if step.sharp and step.after > step.before:
-                rate = self._fastest_rise(step.row)
-                return (step.after - step.before) / (2 * rate) if rate > 0 else math.inf
-        return math.inf
+        """A log does not state it; the first full step up shows it, within a factor of two.
+
+        A trim of the power is no guide, as the wall is then still answering the step before.
+        """
+        ups = {one.row: one.after - one.before for one in self._steps if one.sharp}
+        ups = {row: size for row, size in ups.items() if size > 0}
+        if not ups:
+            return math.inf
+        least = median(ups.values()) / 2
+        row = next(row for row, size in ups.items() if size >= least)
+        rate = self._fastest_rise(row)
+        return ups[row] / (2 * rate) if rate > 0 else math.inf
 
     def _fastest_rise(self, row: int) -> float:
         """In K/s, in the seconds after `row`, over spans long enough to average the noise."""

@@ -88,6 +88,13 @@ def test_earlier_steps_do_not_explain_a_later_runaway(replay):
     assert (trip["reason"], trip["t_s"]) == ("chf_excursion", pytest.approx(520.5, abs=0.5))
 
 
+def test_a_trim_of_the_power_does_not_make_a_runaway_look_explained(replay):
+    flux = levels([20, 40, 60, 80]) + 0.4 * (T >= 5)
+    wall = lagging(levels([50, 70, 90, 110])) - 12 * np.exp(-T / 10) + noise(0.02)
+    trip = replay(wall + np.clip(12 * (T - 470), 0, 35), flux=flux)["trip"]
+    assert (trip["reason"], trip["t_s"]) == ("chf_excursion", pytest.approx(470.5, abs=0.5))
+
+
 def test_a_log_that_begins_with_the_first_step(replay):
     wall = 85 - 60 * np.exp(-T / 2) + noise(0.02)
     assert replay(wall, flux=levels([200]))["trip"] is None
