@@ -50,7 +50,7 @@ def moment(curve: Curve) -> float:
 def signals_around(path: Path, traces: list[Trace], curve: Curve) -> Signals:
     """The guards' own samples where they were kept, and otherwise the recorded rows."""
     at = moment(curve)
-    with open_run(path) as run:
+    with open_run(path, revision=1) as run:  # calibrated as the burst is
         rows, burst = run.samples(start=at - _BEFORE, end=at + _AFTER), run.burst(curve.number)
     signals: Signals = {panel: {} for panel in _PANELS}
     for trace in traces:
