@@ -81,6 +81,7 @@ _SPELLINGS = {
     "degF": "degR",
     "Ω": "ohm",
     "Ohm": "ohm",
+    "Ohms": "ohm",
     "bara": "bar",
     "Bar": "bar",
     "psia": "psi",

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from labctl import units
 from labctl.analysis.sections import footprint_gain, rig_chf, rig_htc
-from labctl.config import Experiment, Rig
+from labctl.config import Document, Experiment, Rig
 from labctl.errors import InputError
 from labctl.fluids import get_fluid
 from labctl.reduction.balance import Balance
@@ -75,7 +75,7 @@ def preview(experiment: Experiment) -> Preview:
         _check_reach(experiment)
     except InputError as error:
         blamed = InputError(error.cause, place=error.place or "conditions", remedy=error.remedy)
-        raise experiment.protocol_document.blame([blamed]) from None
+        raise _author_of(experiment, blamed.place).blame([blamed]) from None
     planned = {target: _curve(experiment, target) for target in set(targets)}
     curves = [planned[target] for target in targets]
     return Preview(curves, list(dict.fromkeys(_warnings(experiment, curves))))
@@ -84,6 +84,13 @@ def preview(experiment: Experiment) -> Preview:
 def most_flux(experiment: Experiment) -> float:
     """The ceiling on electrical power, over the footprint."""
     return (experiment.limits.power or math.inf) / experiment.rig.section.footprint_area
+
+
+def _author_of(experiment: Experiment, place: str) -> Document:
+    protocol = experiment.protocol
+    has_own = protocol.conditions.model_dump(exclude_none=True) or protocol.campaign.matrix
+    in_rig = place.startswith("conditions") and not has_own
+    return experiment.rig_document if in_rig else experiment.protocol_document
 
 
 def _check_reach(experiment: Experiment) -> None:
@@ -147,8 +154,11 @@ def _warnings(experiment: Experiment, curves: list[CurvePreview]) -> Iterator[st
         yield "The standard-deviation rule misses slow drift; set steady.drift."
     if steady.criterion == "moving-average" and steady.window < 4 / rig.acquisition.record:
         yield "steady.window is shorter than four recorded rows, so no point can be steady."
-    if len(curves) > 1 and not protocol.campaign.recover:
+    if not protocol.campaign.recover and any(map(_may_meet_chf, curves[:-1])):
         yield "campaign.recover is off, so the run ends at the first CHF."
+    for name in rig.named("wall"):
+        if (rig.channels[name].position or 0.0) > 1.001 * rig.section.length.value:
+            yield f"The position of {name} is beyond the heated length; check both."
     largest = experiment.limits.step
     if largest and not ramp.values and max(ramp.start, ramp.step) > largest:
         part = units.show(largest, units.HEAT_FLUX)
@@ -158,6 +168,10 @@ def _warnings(experiment: Experiment, curves: list[CurvePreview]) -> Iterator[st
             yield "The first step is above the predicted CHF, so CHF may not be bracketed."
         elif reason := _slope_never_arms(experiment, curve):
             yield f"The slope rule may never arm: {reason}. The other guards do not depend on it."
+
+
+def _may_meet_chf(curve: CurvePreview) -> bool:
+    return max(curve.steps, default=0.0) >= Stepper.EARLIEST * (curve.predicted_chf or 0.0)
 
 
 def _slope_never_arms(experiment: Experiment, curve: CurvePreview) -> str:

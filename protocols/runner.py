@@ -69,7 +69,7 @@ class Runner:
                 "rig": self._experiment.rig_document.text,
                 "protocol": self._experiment.protocol_document.text,
             }
-            controller.log("seam", f"Resumed at {now()} after {len(self.points)} points", **texts)
+            controller.log("seam", f"Resumed at {now()} with point {len(self.points) + 1}", **texts)
         self.desk = Desk(controller, reducer.fluid, self.points)
         self.number = next_curve(self.curves)
         self.ramp = Ramp(controller, self.desk, reducer, self.points, self.number)
@@ -123,7 +123,7 @@ class Runner:
         controller.log(
             "info",
             f"Curve {self.number} of {len(self.plan.curves)}: {plan.target}; about "
-            f"{plan.duration / 60:.0f} min to a CHF predicted at {predicted} "
+            f"{plan.duration / 60:.0f} min. CHF is predicted at {predicted} "
             f"({self.curves[-1].prediction_source})",
         )
         try:

@@ -44,6 +44,9 @@ class Document:
             return cls.read(Path(name))
         if str(name) in shipped(sort):
             return replace(cls.read(SHIPPED / f"{sort}s" / f"{name}.toml"), origin=str(name))
+        if os.path.isdir(name):  # noqa: PTH112
+            inside = Path(name, f"{sort}.toml")
+            raise InputError("is a folder", file=name, remedy=f"Name the file, such as {inside}.")
         raise InputError(
             f"there is no such file, and no shipped {sort} of that name",
             file=name,
@@ -62,12 +65,14 @@ class Document:
         try:
             data = tomllib.loads(self.text)
         except (tomllib.TOMLDecodeError, RecursionError) as error:
+            remedy = self._doubt(self.text) + (
+                'A value with a unit goes in straight quotes, as in step = "20 W/cm2"; '
+                "a Windows path goes in single quotes; numbers have a decimal point."
+            )
+            if re.match("Cannot (overwrite|declare)", str(error)):
+                remedy = "That key or table is given twice; keep one."
             raise InputError(
-                f"is not valid TOML: {error}",
-                file=self.origin,
-                remedy=self._doubt(self.text)
-                + 'A value with a unit goes in straight quotes, as in step = "20 W/cm2"; '
-                "a Windows path goes in single quotes; numbers have a decimal point.",
+                f"is not valid TOML: {error}", file=self.origin, remedy=remedy
             ) from None
         version = data.get("format", FORMAT)
         if isinstance(version, int) and version > FORMAT:

@@ -17,6 +17,7 @@ from labctl.config.rules import CEILINGS, TWINS, Conditions, Limits
 from labctl.errors import InputError, InputErrors, suggest
 
 Changes = dict[tuple[str, ...], Any]
+_ORDER = "The protocol comes first, and the rig after --rig."
 _CALIBRATED = {
     "channels": ("calibration", "uncertainty"),
     "section": ("heat_loss", "slit"),
@@ -104,7 +105,12 @@ def rig_document(name: str | Path, settings: Sequence[str] | None = None) -> Doc
 
 
 def rig_from(document: Document) -> Rig:
-    rig = document.validate(Rig)
+    data = document.data()
+    if "section" not in data and data.keys() & {"ramp", "steady"}:
+        raise InputError("is a protocol, not a rig", file=document.origin, remedy=_ORDER)
+    if stray := list(_stray_keys(data)):
+        raise document.blame(stray)
+    rig = document.validate(Rig, data=data)
     if mistakes := list(rig.mistakes()):
         raise document.blame(mistakes)
     if rig.fluid_table:
@@ -119,7 +125,7 @@ def experiment_from(protocol_document: Document, rig_document: Document) -> Expe
     except InputError as error:
         errors.append(error)
     try:
-        protocol = protocol_document.validate(Protocol)
+        protocol = _protocol_from(protocol_document)
     except InputError as error:
         errors.append(error)
     if errors:
@@ -155,6 +161,23 @@ def overridden(document: Document, changes: Changes) -> Document:
     }
     keys = (*document.overridden, *map(".".join, changes))
     return replace(document.edited(twins | changes), overridden=keys)
+
+
+def _protocol_from(document: Document) -> Protocol:
+    data = document.data()
+    if data.keys() >= {"section", "channels"}:
+        raise InputError("is a rig, not a protocol", file=document.origin, remedy=_ORDER)
+    return document.validate(Protocol, data=data)
+
+
+def _stray_keys(table: Mapping[str, Any], *path: str) -> Iterator[InputError]:
+    """A line that is added at the end of a file lands in its last table, which may ignore it."""
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _stray_keys(value, *path, key)
+        elif path and key in ("calibrations", "fluid_table"):
+            place, remedy = ".".join((*path, key)), "Move it above the first [table]."
+            yield InputError("belongs to the rig, not to this table", place=place, remedy=remedy)
 
 
 def _is_protocol_key(path: tuple[str, ...]) -> bool:

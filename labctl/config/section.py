@@ -3,7 +3,13 @@
 import math
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import (
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_validator,
+)
 
 from labctl import units
 from labctl.config.fields import (
@@ -26,6 +32,17 @@ class Solid(Table):
     material: Literal["copper", "silicon", "solder"] | None = None
     conductivity: Conductivity | None = None
     conductivity_uncertainty: Share = 0.0
+
+    @field_validator("material", mode="wrap")
+    @classmethod
+    def _is_built_in(cls, value: object, validate: ValidatorFunctionWrapHandler) -> object:
+        try:
+            return validate(value)
+        except ValidationError:
+            raise InputError(
+                f"{value!r} is none of copper, silicon and solder",
+                remedy='For any other, give its conductivity instead: conductivity = "167 W/mK".',
+            ) from None
 
     @model_validator(mode="after")
     def _is_known(self) -> Self:
