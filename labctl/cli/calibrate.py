@@ -136,8 +136,9 @@ def sensors(
             simulate, known = run.simulated, stored_rig(run, rig, settings)[1]
             comparison = comparisons.from_run(source, known, references, channels)
     else:
-        given = load_rig(rig, settings) if rig else None
-        comparison = comparisons.from_table(read(source, reading), given, references, channels)
+        given, table = load_rig(rig, settings) if rig else None, read(source, reading)
+        comparison = comparisons.from_table(table, given, references, channels)
+        simulate = table.simulated
     if reference_uncertainty:
         comparison = comparison.with_reference_uncertainty(reference_uncertainty)
     _finish(lambda: calibrate_sensors(comparison, degree), source, target, simulate, as_json)
@@ -186,7 +187,7 @@ def _from_points(kind: str) -> Callable[..., None]:
                     recording, rule.validate(Protocol), rows, heated=kind != "slit"
                 )
                 points = [replace(point, number=n) for n, point in enumerate(found, 1)]
-                notes = table.notes
+                notes, simulate = table.notes, table.simulated
             show_notes(notes)
             fit = partial(_FITS[kind], known, points, *([model] if model else []))
             _finish(fit, source, target, simulate, as_json, notes)
