@@ -5,7 +5,7 @@ Plain floats are used from here on: on a handful of numbers, numpy is slower.
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import repeat
 from typing import NamedTuple
 
@@ -81,6 +81,24 @@ class _Feed:
         self.pending: deque[tuple[int, int, list[float]]] = deque()
         self.complete = -1
 
+    def take(
+        self, t: float, values: Sequence[Sequence[float]] | Floats, first: int, last: int
+    ) -> list[float]:
+        """Give each signal its readings `first` to `last`, which end at `t`. Returns the means."""
+        count, means = last - first, []
+        if isinstance(values, np.ndarray):
+            part = values[:, first:last]
+            summaries = (part.sum(1) / count).tolist(), part.min(1).tolist(), part.max(1).tolist()
+            return list(map(Signal.take, self.signals, repeat(t), *summaries))
+        for index, signal in enumerate(self.signals):
+            if count == 1:  # as most are
+                reading = values[index][first]
+                means.append(signal.take(t, reading, reading, reading))
+            else:
+                piece = values[index][first:last]
+                means.append(signal.take(t, sum(piece) / count, min(piece), max(piece)))
+        return means
+
 
 class Sampler:
     def __init__(self, rig: Rig, patience: float) -> None:
@@ -112,22 +130,11 @@ class Sampler:
         start, interval, values = block
         start += offset
         total, first = len(values[0]) if len(values) else 0, 0
-        if total == 1 and isinstance(values, list):  # as most blocks are
-            means = [
-                signal.take(start, reading, reading, reading)
-                for signal, (reading,) in zip(feed.signals, values, strict=True)
-            ]
-            feed.pending.append((math.floor(start * rate + 1e-6), 1, means))
-            first = 1
         while first < total:
-            row = math.floor((start + first * interval) * rate + 1e-6)
-            last = total
+            row, last = math.floor((start + first * interval) * rate + 1e-6), total
             if (start + (total - 1) * interval) * rate + 1e-6 >= row + 1:
                 last = max(first + 1, math.ceil(((row + 1 - 1e-6) / rate - start) / interval))
-            t = start + (last - 1) * interval
-            means = list(
-                map(Signal.take, feed.signals, repeat(t), *_summaries(values, first, last))
-            )
+            means = feed.take(start + (last - 1) * interval, values, first, last)
             feed.pending.append((row, last - first, means))
             first = last
         feed.complete = math.floor((start + total * interval) * rate + 1e-6) - 1
@@ -160,18 +167,8 @@ class Sampler:
                 value = signal.convert(mean) if signal.convert else mean
                 fresh[signal.index] = mean
                 held[signal.index] = (t + _HOLD * signal.period, value, mean)
-        values = [value if t <= until else NAN for until, value, _ in held]
-        readings = [reading if t <= until else NAN for until, _, reading in held]
+        values, readings = [], []
+        for until, value, reading in held:
+            values.append(value if t <= until else NAN)
+            readings.append(reading if t <= until else NAN)
         return Row(t, values, readings, fresh)
-
-
-def _summaries(
-    values: Sequence[Sequence[float]] | Floats, first: int, last: int
-) -> tuple[Iterable[float], Iterable[float], Iterable[float]]:
-    """The mean, the lowest and the highest of each channel's readings `first` to `last`."""
-    count = last - first
-    if isinstance(values, np.ndarray):
-        piece = values[:, first:last]
-        return (piece.sum(1) / count).tolist(), piece.min(1).tolist(), piece.max(1).tolist()
-    pieces = [row[first:last] for row in values]
-    return [sum(piece) / count for piece in pieces], map(min, pieces), map(max, pieces)

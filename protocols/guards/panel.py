@@ -120,7 +120,8 @@ class Guards:
             if now - signal.t > signal.period + allowed:
                 return fault(absence(signal, self.failures))
         for signal in self._hot:
-            if signal.t - signal.changed > max(self._limits.frozen, 3 * signal.period):
+            unchanged = signal.t - signal.changed
+            if unchanged and unchanged > max(self._limits.frozen, 3 * signal.period):
                 value = units.show(signal.value, units.TEMPERATURE)
                 return fault(f"{signal.name} is frozen at {value}")
         return None
