@@ -100,6 +100,7 @@ _PREFIXES = {"": 1.0, "m": 1e-3, "k": 1e3}
 _COMMON = {
     TEMPERATURE_RATE: {"K/min": 1 / 60},
     PRESSURE: {"bar": 1e5, "mbar": 1e2},
+    PRESSURE_GRADIENT: {"kPa/m": 1e3},
     TIME: {"min": 60.0, "h": 3600.0},
     LENGTH: {"um": 1e-6, "µm": 1e-6},
     AREA: {"cm2": 1e-4},
@@ -107,6 +108,10 @@ _COMMON = {
     HEAT_TRANSFER_COEFFICIENT: {"W/cm2K": 1e4, "kW/m2K": 1e3},
     CONDUCTIVITY: {"W/mK": 1.0},
     MASS_FLOW: {"kg/h": 1 / 3600, "g/s": 1e-3},
+    DENSITY: {"g/cm3": 1e3},
+    ENTHALPY: {"kJ/kg": 1e3},
+    VISCOSITY: {"mPa s": 1e-3},
+    SURFACE_TENSION: {"mN/m": 1e-3},
     MOLAR_MASS: {"g/mol": 1e-3},
     RATIO: {"%": 0.01},
 }
@@ -172,7 +177,7 @@ def conversion(unit: str, kind: Kind) -> tuple[float, float]:
         return scale if kind == TEMPERATURE else (scale[0], 0.0)
     if kind == RATIO and plain in ("", "-", "1"):
         return 1.0, 0.0
-    # The usual units are answered without pint, whose start would delay every command by a second.
+    # pint takes a second to start, which neither a command nor a guard's message may wait for.
     si = kind.si.translate(_TYPOGRAPHY).strip()
     prefixed = {prefix + si: factor for prefix, factor in _PREFIXES.items() if si.isalpha()}
     if factor := ({si: 1.0} | prefixed | _COMMON.get(kind, {})).get(plain):
@@ -205,6 +210,11 @@ def _readings(unit: str) -> Iterator[str]:
                 factors.append(f"{_SPELLINGS.get(name, name)}**{exponent}")
         if factors:
             yield " * ".join(factors)
+
+
+def preload() -> None:
+    """Spend now the second that the first unusual unit would take."""
+    _registry()
 
 
 @cache

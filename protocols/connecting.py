@@ -21,7 +21,7 @@ def open_all(bench: Bench) -> dict[str, Job]:
 
 
 def _open(instrument: Instrument) -> str:
-    """Twice if need be: a first reply is easily missed while other drivers load their libraries."""
+    """Twice if need be: one late reply ends no run, so it should not prevent one either."""
     try:
         return instrument.open()
     except InstrumentError:

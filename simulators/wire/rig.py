@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from functools import cached_property
 from typing import Any, Protocol, Self
 
+from labctl import units
 from labctl.config import Document
 from labctl.errors import InputError
 from labctl.instruments import Instrument, Setup
@@ -37,6 +38,7 @@ class ServedRig:
         one_connection: bool = False,
         rtu: bool = False,
     ) -> None:
+        units.preload()  # or every server would stand still at the first reply in an unusual unit
         self._original, self._simulation, self._drivers = document, simulation, drivers
         self._makers: dict[str, Callable[[Live, Setup], Server]] = {
             "keysight-n5700": lambda live, setup: SupplyServer(live, setup, one_connection),

@@ -1,3 +1,5 @@
+import re
+
 import pint
 import pytest
 from hypothesis import given
@@ -38,17 +40,21 @@ def test_quantities_as_people_type_them(text, kind, expected):
 
 
 def test_the_units_that_are_answered_without_pint_agree_with_it():
+    def spelt(unit):
+        unit = re.sub(r"(?<=[m²2])K", "/K", unit).translate(str.maketrans("²³", "23"))
+        return re.sub(r"([23])", r"**\1", unit)
+
     quantity = pint.UnitRegistry().Quantity
     for kind, spellings in units._COMMON.items():
         for unit in spellings:
-            source, target = (
-                one.replace("²", "2")
-                .replace("m2", "m**2")
-                .replace("2K", "2/K")
-                .replace("mK", "m/K")
-                for one in (unit, kind.si)
-            )
-            assert units.to_si(1.0, unit, kind) == pytest.approx(quantity(1, source).to(target).m)
+            expected = quantity(1, spelt(unit)).to(spelt(kind.si)).magnitude
+            assert units.to_si(1.0, unit, kind) == pytest.approx(expected)
+
+
+def test_showing_a_value_never_waits_for_pint(monkeypatch):
+    monkeypatch.setattr(units, "_registry", lambda: pytest.fail("pint was needed"))
+    units.conversion.cache_clear()
+    assert all(units.show(1.0, kind).endswith(kind.shown) for kind in units.KINDS)
 
 
 @pytest.mark.parametrize(
