@@ -114,13 +114,15 @@ class Acquisition:
         # The first scan of a precise module takes as long as any, however fast the clock runs.
         warming = max(self._plan.scan_times[name] for name in self._rows) if not self._count else 0
         patience = length * interval + warming + self._chassis.timeout
+        if self._setup.clock() >= self._next_check:  # now, while no block waits for the guards
+            self._compare_clocks()
         read = self._reader.read_many_sample(samples, length, patience)
         first = self._count
         self._count += read
         if read != length:  # the rows of a partial block are packed in a way that is not documented
             return
-        self._timebase.arrived(self._count, now := self._setup.clock())
-        if now >= self._next_check:
+        self._timebase.arrived(self._count, self._setup.clock())
+        if self._next_check == math.inf:  # the first block, before which the start is a guess
             self._compare_clocks()
         self._blank_failed_sensors(samples)
         start = max(self._timebase.stamp(first), self._end + interval / 4)
@@ -172,7 +174,7 @@ class Acquisition:
             self.release()
             raise
         self._timebase = Timebase(before, 1 / self._rate)
-        self._count, self._next_check, self._running = 0, before, True
+        self._count, self._next_check, self._running = 0, math.inf, True
         if self._closed:
             self.release()
 

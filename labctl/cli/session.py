@@ -55,7 +55,7 @@ def bench_for(experiment: Experiment, rehearsal: Rehearsal | None) -> Bench:
     if rehearsal is None:
         instruments = connections.build(document, rig, CLOCK)
         connections.require_addresses(document, instruments)
-        return LiveBench(instruments, rig.acquisition.block)
+        return LiveBench(instruments, rig.acquisition.block, rig.heater.supply)
     drivers = connections.build(document, rig, lambda: simulation.now())
     simulation: Simulation = Simulation(
         document, rig, rehearsal.seed, rehearsal.faults, experiment.curves[0]

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from queue import Empty, SimpleQueue
-from threading import Thread
+from threading import Event, Thread
 from typing import Any
 
 from labctl.instruments import Instrument, Stream
@@ -20,26 +20,34 @@ class LiveBench(Bench):
     All queues are `SimpleQueue`s, the one kind that a signal handler may safely put to.
     """
 
-    def __init__(self, instruments: Mapping[str, Instrument], block: float) -> None:
+    HEAD_START = 0.005  # s at most
+
+    def __init__(self, instruments: Mapping[str, Instrument], block: float, supply: str) -> None:
+        """`supply` is the heater's, and is cut first."""
         super().__init__(instruments, CLOCK)
-        self._block = block
+        self._block, self._supply = block, supply
         self._closed = False
         self._inbox: SimpleQueue[Delivery | None] = SimpleQueue()
         self._lanes = {name: SimpleQueue[Job | None]() for name in (*instruments, _COMPUTE)}
         self._polled: dict[str, list[Stream]] = {name: [] for name in self._lanes}
-        self._cutters = {name: SimpleQueue[bool]() for name in instruments}
+        self._cutters = {name: SimpleQueue[Event | bool]() for name in instruments}
         for name in self._lanes:
             _start(self._run_lane, name)
         for name in self._cutters:
             _start(self._run_cutter, name)
 
     def cut(self) -> None:
+        """A dozen threads wake at a cut, and the heater's must not queue among them."""
+        self.is_cut, sent = True, Event()
+        self._cutters[self._supply].put(sent)
+        sent.wait(self.HEAD_START)
+        for name in self._cutters.keys() - {self._supply}:
+            self._cutters[name].put(True)
+
+    def interrupt(self) -> None:
         self.is_cut = True
         for cutter in self._cutters.values():
             cutter.put(True)
-
-    def interrupt(self) -> None:
-        self.cut()
         self._inbox.put(None)
 
     def listen(self, instrument: str, streams: Sequence[Stream]) -> None:
@@ -97,9 +105,11 @@ class LiveBench(Bench):
                 time.sleep(min(stream.period, self._block) / 2)
 
     def _run_cutter(self, name: str) -> None:
-        while self._cutters[name].get():
+        while order := self._cutters[name].get():
             if error := Job(self.instruments[name].cut).run().error:
                 self._inbox.put(Failure(name, error))
+            if isinstance(order, Event):
+                order.set()
 
 
 def _start(target: Callable[..., None], *arguments: Any) -> None:

@@ -4,7 +4,9 @@ python tests/benchmarks/bench_trip.py [TRIPS]
 
 A real `labctl run` heats over the wire, with a window attached and another process busy. As the
 DAQ's library returns a block, its last wall reading is raised by 150 K and the time is noted; the
-supply's server notes when OUTP OFF comes. For the benchmark alone, the run goes on after a trip.
+supply's server notes when it reads OUTP OFF. That server competes for the same cores, so the return
+of the write is noted too: on loopback the command is in the server's socket by then. For the
+benchmark alone, the run goes on after a trip.
 """
 
 import os
@@ -23,13 +25,14 @@ def controller(stamps, arguments):
     """Be `labctl`, with the offending blocks and the recovery put in."""
     from nidaqmx.stream_readers import AnalogMultiChannelReader
 
+    from drivers.scpi.link import Link
     from labctl.cli.main import main as labctl
     from protocols.controller import Controller
     from protocols.guards.panel import Guards
     from protocols.runner import Runner
 
     read, set_power, due = AnalogMultiChannelReader.read_many_sample, Controller.set_power, []
-    arrivals, chance = [], random.Random(0)
+    write_off, arrivals, writes, chance = Link._off_on_open_socket, [], [], random.Random(0)
 
     def read_and_offend(reader, samples, *others):
         count = read(reader, samples, *others)
@@ -39,18 +42,24 @@ def controller(stamps, arguments):
             due.clear()
         return count
 
+    def write_off_and_note(link):
+        write_off(link)
+        if link._setup.name == "supply":
+            writes.append(time.time())
+
     def heat(self, power):
         set_power(self, power)
         due[:] = [time.time() + chance.uniform(0.3, 0.8)]
 
     AnalogMultiChannelReader.read_many_sample, Controller.set_power = read_and_offend, heat
+    Link._off_on_open_socket = write_off_and_note
     Guards.hindsight = lambda self: 0.0
     Runner._cool = lambda self, trip: self.controller.run_until(lambda: False, 0.7)
     Runner._may_go_on = lambda self, trip, cold: not self.desk.stopped
     try:
         labctl(arguments)
     finally:
-        np.save(stamps, arrivals)
+        np.savez(stamps, arrivals=arrivals, writes=writes)
 
 
 def note_offs(server):
@@ -67,7 +76,7 @@ def note_offs(server):
 
 @contextmanager
 def alongside(command, **options):
-    with subprocess.Popen(command, **options) as process:
+    with subprocess.Popen(command, start_new_session=True, **options) as process:
         try:
             yield process
         finally:
@@ -106,7 +115,7 @@ def main():
     trips = int(sys.argv[1]) if len(sys.argv) > 1 else 200
     sys.setswitchinterval(0.0002)  # or the plant's thread would keep the server's waiting
     with tempfile.TemporaryDirectory() as folder, wire_rig(folder) as rig, ExitStack() as stack:
-        server, stamps = rig.served.servers["supply"], Path(folder, "arrivals.npy")
+        server, stamps = rig.served.servers["supply"], Path(folder, "stamps.npz")
         offs = note_offs(server)
         stack.enter_context(alongside([sys.executable, "-c", "while True: pass"]))
         launcher = [sys.executable, "-P", __file__, "controller", stamps]
@@ -121,7 +130,10 @@ def main():
             status, _ = run.result(timeout=60 + 10 * trips)
             assert status == 3, f"ended with {status}: {run.err}"
             assert window.poll() is None, "the window did not stay open"
-        show("Block to off", delays(np.load(stamps), offs))
+        with np.load(stamps) as noted:
+            arrivals, writes = noted["arrivals"], noted["writes"]
+        show("Block to off in the supply's socket", delays(arrivals, [*writes, *offs]))
+        show("Block to off read by the supply", delays(arrivals, offs))
         show("A bare pyvisa write", bare_writes(server.settings["address"], offs, trips))
     print(f"Load {os.getloadavg()[0]:.1f}")
 
