@@ -96,8 +96,9 @@ def guardianship(instruments: Mapping[str, Instrument], run_file: Path | None) -
 
 
 def controllers(instruments: Mapping[str, Instrument]) -> set[Holder]:
-    """Who holds these supplies now."""
-    return {one for key in _supplies(instruments.values()) for one in _holders(f"rig-{key}")}
+    """Who holds these supplies now. A process leaves a card at each, with a time of its own."""
+    cards = (one for key in _supplies(instruments.values()) for one in _holders(f"rig-{key}"))
+    return set({one.pid: one for one in cards}.values())
 
 
 def _supplies(instruments: Iterable[Instrument]) -> dict[str, str]:

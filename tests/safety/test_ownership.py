@@ -1,9 +1,12 @@
+import itertools
 import os
 import subprocess
 import sys
 import threading
 import uuid
 from contextlib import ExitStack
+from datetime import datetime
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -89,3 +92,15 @@ def test_a_run_waits_briefly_for_an_earlier_guardian(port, monkeypatch):
         threading.Timer(0.2, guardian.close).start()
         with claim(rig, None):
             assert controllers(rig)
+
+
+def test_a_run_that_took_its_supplies_in_different_seconds_is_one_holder(port, monkeypatch):
+    seconds = itertools.count()
+    clock = SimpleNamespace(now=lambda: datetime(2030, 1, 1, 0, 0, next(seconds)))
+    monkeypatch.setattr("protocols.ownership.datetime", clock)
+    supplies = {
+        name: supply(f"TCPIP0::127.0.0.1::{port + index}::SOCKET")["supply"]
+        for index, name in enumerate(("heater", "preheater"))
+    }
+    with claim(supplies, None):
+        assert [holder.pid for holder in controllers(supplies)] == [os.getpid()]
