@@ -65,14 +65,18 @@ def usable_switches(document: Document) -> tuple[dict[str, Instrument], dict[str
     return switches, mistakes
 
 
-def require_addresses(document: Document, instruments: Mapping[str, Instrument]) -> None:
+def require_addresses(
+    document: Document,
+    instruments: Mapping[str, Instrument],
+    remedy: str = "Use --simulate, or copy the rig with `labctl init DIR` and add addresses.",
+) -> None:
     """Refuse a rig, such as a shipped one, that does not say where its instruments are."""
     if missing := [name for name, one in instruments.items() if not one.setup.options.address]:
         raise InputError(
             f"has no address for {', '.join(missing)}",
             file=document.origin,
             place=f"instruments.{missing[0]}.address",
-            remedy="Use --simulate, or copy the rig with `labctl init DIR` and add addresses.",
+            remedy=remedy,
         )
 
 

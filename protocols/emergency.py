@@ -41,7 +41,8 @@ def switch_everything_off(document: Document) -> Outcome:
     if not any(switch.setup.options.address for switch in switches.values()):
         if mistakes:
             raise next(iter(mistakes.values()))
-        require_addresses(document, switches)
+        remedy = "Give the rig file that the run uses, or switch the supply off by hand."
+        require_addresses(document, switches, remedy)
     holders = set[Holder]()
     with suppress(OSError):
         holders = controllers(switches)

@@ -14,8 +14,8 @@ def lead_time(experiment: Experiment, name: str) -> float:
 class Reserve(NamedTuple):
     """Kelvins that a step must settle below a limit, so that a crisis there stays under it."""
 
-    fixed: float = 0.0
-    per_flux: float = 0.0
+    fixed: float
+    per_flux: float
 
     def at(self, flux: float) -> float:
         return self.fixed + self.per_flux * flux

@@ -5,7 +5,6 @@ import typer
 from labctl.cli.common import AsJson, RigName, Settings, err, out, print_json
 from labctl.config import Document
 from labctl.config.loading import overridden, parse_settings
-from labctl.errors import InputError
 from labctl.status import NOT_OFF
 from protocols.emergency import Fate, switch_everything_off
 
@@ -22,15 +21,7 @@ def command(rig: RigName, settings: Settings = None, as_json: AsJson = False) ->
 
     The exit status is 0 only if off was read back. Mistakes elsewhere in the rig file are ignored.
     """
-    document = overridden(Document.find(rig, "rig"), parse_settings(settings))
-    try:
-        outcome = switch_everything_off(document)
-    except InputError as error:
-        # The usual remedy for a missing address is --simulate, which would switch nothing off.
-        if "--simulate" not in error.remedy:
-            raise
-        remedy = "Give the rig file that the run uses, or switch the supply off by hand."
-        raise InputError(error.cause, file=error.file, place=error.place, remedy=remedy) from None
+    outcome = switch_everything_off(overridden(Document.find(rig, "rig"), parse_settings(settings)))
     if as_json:
         runs = [
             {"pid": run.pid, "user": run.user, "run_file": run.run_file or None, "fate": fate}
