@@ -80,6 +80,10 @@ def suffer(folder, fault):
     with wire_rig(folder) as rig, running(rig.rig, "--set=limits.stale=0.5 s") as run:
         run.wait_for(lambda status: status.points >= 1)
         struck = rig.inject(fault)
+        if fault == "supply-setpoint-changed":
+            # A change between labctl's poll and its own write is overwritten, and so is no more.
+            time.sleep(0.2)
+            rig.inject(fault)
         status, result = run.result()
         assert (status, result["stop_reason"]) == (3, "fault"), run.err
         assert result["off_confirmed"] and result["chf_W_m2"] is None
