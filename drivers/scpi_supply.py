@@ -60,6 +60,9 @@ class ScpiSupply(Supply):
         self._known_since = (0, 0)
         self._prepared_on = 0
         self._told: float | None = None
+        """The voltage that the supply took from us. None while that is unsure."""
+        self._ours: tuple[float, ...] = ()
+        """What it may hold by our own doing: after a write that failed, the old and the new."""
         self._idle_at: float | None = None
         """The voltage that was asked for, while that is less than the supply can be set to."""
         self._tampering: tuple[str, ...] = ()
@@ -134,7 +137,8 @@ class ScpiSupply(Supply):
                 yield
             except BaseException:
                 self._state.forget()
-                self._prepared_on = 0
+                if link.is_open:  # so the supply itself objected, and may have been set otherwise
+                    self._prepared_on = 0
                 raise
 
     def apply(self, voltage: float, current_limit: float) -> None:
@@ -160,10 +164,8 @@ class ScpiSupply(Supply):
             state.forget("voltage")
         before = state.get("voltage")
         self._look_for_tampering(before)
-        if self._prepared_on != self._link.connections:
-            self._link.set(self.commands.prepare)
-            self._link.confirm(self.commands.confirm)
-            self._prepared_on = self._link.connections
+        settings = self._link.settings
+        self._prepare()
         if voltage >= before:
             if has_protection and state.held.get("protection", 0) <= self._protection.least(
                 voltage
@@ -171,19 +173,39 @@ class ScpiSupply(Supply):
                 self._protect(voltage)
             self._limit_current(current_limit, voltage)
         if voltage != self._told:
-            self._told = None
+            if self._ours and self._link.settings != settings:  # they gave time to turn the knob
+                state.forget("voltage")
+                self._look_for_tampering(state.get("voltage"))
+            self._told, self._ours = None, (*(self._ours or [before]), voltage)
             self._program("voltage", self.commands.set_voltage, voltage)
-            self._told = voltage
+            self._told, self._ours = voltage, (voltage,)
         if voltage < before:
             self._limit_current(current_limit, voltage)
         if has_protection and self._protection.is_loose(state.held.get("protection"), voltage):
             self._protect(max(voltage, before) if state.may_be_on() else voltage)
 
+    def _prepare(self) -> None:
+        """A supply that kept on heating through a break of the link has kept its settings too.
+
+        Sending them again takes half a second, of the few that a run waits for it to come back.
+        """
+        link, commands = self._link, self.commands
+        if self._prepared_on == link.connections:
+            return
+        is_known = self._prepared_on and self._ours and commands.get_output
+        if not (is_known and self._state.may_be_on()):
+            link.set(commands.prepare)
+            link.confirm(commands.confirm)
+        self._prepared_on = link.connections
+
     def _look_for_tampering(self, held: float) -> None:
         """Someone else's set point would be hidden by ours, so it becomes an alarm."""
-        if (told := self._told) is not None and abs(held - told) > 0.1 + 0.005 * told:
-            change = f"from {told:.2f} V to {held:.2f} V"
-            self._tampering = (f"its set point was changed by someone else, {change}",)
+        if self._ours and all(abs(held - one) > 0.1 + 0.005 * one for one in self._ours):
+            who = "someone else" if self._told is not None else "someone else or by its own limit"
+            alarm = (
+                f"its set point was changed by {who}, from {self._ours[-1]:.2f} V to {held:.2f} V"
+            )
+            self._tampering = self._tampering or (alarm,)
             self._told = None
 
     def _limit_current(self, asked: float, voltage: float) -> None:
@@ -216,6 +238,8 @@ class ScpiSupply(Supply):
         held, unit = self._state.get(state), "A" if is_current else "V"
         tolerance = _READ_BACK_TOLERANCE[state] * self._rated[is_current]
         if not abs(held - value) <= max(tolerance, resolution(template) / 2):
+            if state == "voltage":
+                self._look_for_tampering(held)
             cause = f"its {state} was set to {value:g} {unit}, but holds {held:g} {unit}"
             if refusal := link.refusal():
                 cause = f"refused {setting} with {refusal}; {cause}"
@@ -255,7 +279,8 @@ class ScpiSupply(Supply):
     def switch_off(self) -> None:
         commands, link = self.commands, self._link
         self._state.forget()
-        self._told, self._idle_at, self._tampering, self._switched_on = None, None, (), None
+        self._told = self._idle_at = self._switched_on = None
+        self._ours = self._tampering = ()
         read_back, deadline = link.off(), time.monotonic() + _FALL_TIME
         while not commands.get_output and is_live(*read_back) and time.monotonic() < deadline:
             read_back = link.values([commands.measure_voltage, commands.measure_current])

@@ -44,7 +44,8 @@ class Link:
         self._aside = Cutter(self._off_on_new_connection, patience)
         self._began_at: int | None = None
         self.identity = ""
-        self.connections = self.cuts = 0
+        self.connections = self.cuts = self.settings = 0
+        """How many of each there have been."""
 
     def error(self, cause: str, sort: type[InstrumentError] = InstrumentError) -> InstrumentError:
         tracing.failed(self._setup.name, cause)
@@ -66,6 +67,10 @@ class Link:
         self._in_turn.wait()
         self._aside.wait()
         self._drop()
+
+    @property
+    def is_open(self) -> bool:
+        return self._session is not None
 
     @property
     def command_time(self) -> float:
@@ -106,6 +111,7 @@ class Link:
         """For settings that the caller reads back."""
         for setting in filter(None, settings):
             with self._connected() as session:
+                self.settings += 1
                 self._tell(session, setting)
 
     def set(self, settings: Sequence[str]) -> None:

@@ -6,7 +6,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from wire_support import wait_for
+from wire_support import eventually, wait_for
 
 from drivers.scpi import headroom
 from drivers.scpi.rotation import Rotation
@@ -98,6 +98,63 @@ def test_a_hand_on_the_knob_just_before_a_trim_is_still_seen(wire):
     assert server.model.set_voltage == 20.05
     supply.switch_off()
     assert supply.status().alarms == ()
+
+
+def meddle(server, header, *, volts, hang_up):
+    """Once, just after that command: set `volts`, and perhaps lose the next reply."""
+    execute = server.execute
+
+    def lose_the_reply(given, text):
+        server.execute = execute
+        server.listener.drop_clients()
+
+    def turn_the_knob(given, text):
+        reply = execute(given, text)
+        if given == header:
+            server.execute = lose_the_reply if hang_up else execute
+            server.model.program(voltage=volts)
+        return reply
+
+    server.execute = turn_the_knob
+
+
+@pytest.mark.parametrize(
+    ("header", "hang_up"), [("VOLT:PROT", False), ("CURR", False), ("VOLT", False), ("VOLT", True)]
+)
+def test_a_hand_on_the_knob_during_a_step_is_seen(wire, header, hang_up):
+    _, supply, server = heating(wire, seconds=0)
+    meddle(server, header, volts=21.0, hang_up=hang_up)
+    if header == "VOLT":
+        with pytest.raises(InstrumentError):
+            supply.apply(30.0, 4.0)
+    supply.apply(30.0, 4.0)
+    (alarm,) = supply.status().alarms
+    assert "changed by someone else" in alarm and "to 21.00 V" in alarm
+    assert server.model.set_voltage == 30
+
+
+@pytest.mark.parametrize("left_at", [20.0, 20.5], ids=["lost", "arrived"])
+def test_a_write_that_was_cut_off_is_blamed_on_nobody_and_its_retry_is_short(wire, left_at):
+    _, supply, server = heating(wire, seconds=0)
+    meddle(server, "VOLT", volts=left_at, hang_up=True)
+    with pytest.raises(InstrumentError):
+        supply.apply(20.5, 2.6)
+    assert supply.status().set_voltage == left_at
+    server.transcript.clear()
+    supply.apply(20.5, 2.6)
+    assert len(server.transcript) <= 7
+    status = supply.status()
+    assert (status.set_voltage, status.alarms) == (20.5, ())
+
+
+def test_a_supply_that_is_off_after_a_break_of_the_link_is_prepared_again(wire):
+    rig, supply, server = heating(wire, seconds=0)
+    with rig.plant():
+        server.model.switch(False)
+        server.power_on = "AUTO"
+    server.listener.drop_clients()
+    eventually(lambda: supply.apply(20.5, 2.6))
+    assert server.power_on == "RST"
 
 
 def test_a_supply_that_trips_is_reported_off_together_with_the_cause(wire):

@@ -58,7 +58,7 @@ def test_passing_faults_leave_the_readings_right(tmp_path):
             rig.inject(fault)
             until = run.status().t + (2.0 if fault.startswith(("supply", "meter")) else 0.7)
             run.wait_for(lambda status, until=until: status.t > until or status.stop_reason)
-            assert run.status().stop_reason is None, f"{fault}: {run.err}"
+            assert (status := run.status()) and status.stop_reason is None, f"{fault}: {run.err}"
             assert not rig.served.live.active(fault)
         end = run.status().t
         run.client.request("stop")

@@ -80,12 +80,11 @@ def suffer(folder, fault):
     with wire_rig(folder) as rig, running(rig.rig, "--set=limits.stale=0.5 s") as run:
         run.wait_for(lambda status: status.points >= 1)
         struck = rig.inject(fault)
-        # A set point that changes while labctl writes its own is overwritten, and so is no more.
-        # With its retry that takes about a second, so the knob is turned again after longer.
-        for _ in range(3 if fault == "supply-setpoint-changed" else 0):
-            time.sleep(1.7)
-            if rig.supplies_on():
-                rig.inject(fault)
+        if fault == "supply-setpoint-changed":
+            # A turn between labctl's last look and its write leaves no trace. That gap is one
+            # command long, and comes at most twice a second, so a second turn misses it.
+            time.sleep(0.25)
+            rig.inject(fault)
         status, result = run.result()
         assert (status, result["stop_reason"]) == (3, "fault"), run.err
         assert result["off_confirmed"] and result["chf_W_m2"] is None
