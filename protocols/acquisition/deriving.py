@@ -12,13 +12,16 @@ from protocols.acquisition.signal import Signal
 
 
 class Derivation:
-    def __init__(self, signal: Signal, formula: Formula, signals: Mapping[str, Signal]) -> None:
-        self.signal, self._formula = signal, formula
+    def __init__(
+        self, signal: Signal, formula: Formula, signals: Mapping[str, Signal], patience: float
+    ) -> None:
+        """An input that is overdue by `patience` seconds is silent."""
+        self.signal, self._formula, self._patience = signal, formula, patience
         self._inputs = [signals[name] for name in formula.inputs]
         self.spacing = 1e-6
         """Seconds between two results at least, since two streams may deliver at one moment."""
 
-    def take(self, t: float, pieces: dict[str, Any], patience: float) -> float | None:
+    def take(self, t: float, pieces: dict[str, Any]) -> float | None:
         """The mean reading, or None while an input is silent.
 
         `pieces` has the new readings of each channel that brought several, and gains this one's.
@@ -28,7 +31,7 @@ class Derivation:
         for one in self._inputs:
             if one.failed > one.t:
                 values[one.name] = math.nan
-            elif t - one.t > one.hold + patience:
+            elif t - one.t > one.hold + self._patience:
                 return None
             elif one.name in pieces:
                 piece = np.asarray(pieces[one.name])

@@ -4,17 +4,13 @@ Plain floats are used from here on: on a handful of numbers, numpy is slower.
 """
 
 import math
-from collections import deque
-from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from labctl.arrays import Floats
 from labctl.config import Rig
 from labctl.formulas import Formulas
 from labctl.instruments import Block, Stream
 from protocols.acquisition.deriving import Derivation
+from protocols.acquisition.feed import Feed
 from protocols.acquisition.signal import NAN, Signal
 
 __all__ = ["Row", "Sampler", "Signal"]
@@ -30,54 +26,6 @@ class Row(NamedTuple):
     """The readings again, but NaN where one is only held over from an earlier row."""
 
 
-class _Feed:
-    """A stream's readings that no row has taken yet: (row number, count, means)."""
-
-    def __init__(self, signals: list[Signal], period: float = math.inf) -> None:
-        self.signals, self.period = signals, period
-        self._numbered = list(enumerate(signals))
-        self.derived: list[tuple[Derivation, _Feed]] = []
-        """What is worked out whenever this one delivers, and where each result waits."""
-        self.pending: deque[tuple[int, int, list[float]]] = deque()
-        self.complete = -1
-
-    def take(
-        self, t: float, values: Sequence[Sequence[float]] | Floats, first: int, last: int
-    ) -> list[float]:
-        """Give each signal its readings `first` to `last`, which end at `t`. Returns the means."""
-        count, means = last - first, []
-        if isinstance(values, np.ndarray):
-            part = values[:, first:last]
-            if count == 1:
-                sums = lows = highs = part[:, 0].tolist()
-            else:
-                sums = np.add.reduce(part, 1).tolist()
-                lows = np.minimum.reduce(part, 1).tolist()
-                highs = np.maximum.reduce(part, 1).tolist()
-            for index, signal in self._numbered:
-                means.append(signal.take(t, sums[index] / count, lows[index], highs[index]))
-        elif count == 1:  # as most are
-            for index, signal in self._numbered:
-                reading = values[index][first]
-                means.append(signal.take(t, reading, reading, reading))
-        else:
-            for index, signal in self._numbered:
-                piece = values[index][first:last]
-                means.append(signal.take(t, sum(piece) / count, min(piece), max(piece)))
-        return means
-
-    def means_up_to(self, number: int) -> list[float]:
-        """Take out the readings for that row and any before it, of which there must be some."""
-        pending = self.pending
-        _, count, means = pending.popleft()
-        while pending and pending[0][0] <= number:
-            _, more, others = pending.popleft()
-            count += more
-            for index, other in enumerate(others):
-                means[index] += (other - means[index]) * more / count
-        return means
-
-
 class Sampler:
     def __init__(self, rig: Rig, patience: float) -> None:
         """A row waits `patience` seconds for the fastest streams, and not at all for the others."""
@@ -90,8 +38,8 @@ class Sampler:
             rig.acquisition.block,
             patience,
         )
-        self._feeds: dict[tuple[str, ...], _Feed] = {}
-        self._pacers: list[_Feed] = []
+        self._feeds: dict[tuple[str, ...], Feed] = {}
+        self._pacers: list[Feed] = []
         self._next: int | None = None
         self._values, self._readings = [NAN] * len(self.signals), [NAN] * len(self.signals)
         self._held_until = [math.inf] * len(self.signals)
@@ -103,9 +51,8 @@ class Sampler:
             signal.sources = [self.signals[one] for one in formulas.inputs(name)]
             for one in rig.behind(name):
                 self.signals[one].serves.append(signal.channel)
-            self._derived.append(
-                (Derivation(signal, formulas[name], self.signals), _Feed([signal]))
-            )
+            derivation = Derivation(signal, formulas[name], self.signals, patience)
+            self._derived.append((derivation, Feed([signal], self._rate)))
         self._sources = [results for _, results in self._derived]
         """Every feed that a row draws on."""
         self.stated = {
@@ -118,8 +65,8 @@ class Sampler:
 
     def add_stream(self, stream: Stream, hold: float = 0.0) -> None:
         """A reading stands in the rows for a few periods, and at least `hold` seconds."""
-        feed = self._feeds[stream.channels] = _Feed(
-            [self.signals[one] for one in stream.channels], stream.period
+        feed = self._feeds[stream.channels] = Feed(
+            [self.signals[one] for one in stream.channels], self._rate, stream.period
         )
         for signal in feed.signals:
             signal.slow_to(stream.period)
@@ -149,25 +96,9 @@ class Sampler:
             signal.hold = max(signal.hold, min(self.signals[one].hold for one in read))
 
     def take(self, stream: Stream, block: Block, offset: float) -> None:
-        """Show every reading to its signal, in one piece for each row that the block touches."""
-        feed, rate = self._feeds[stream.channels], self._rate
+        """Show a block to its signals, and keep it for the rows."""
         start, interval, values = block
-        start += offset
-        total, first = len(values[0]) if len(values) else 0, 0
-        while first < total:
-            row, last = math.floor((start + first * interval) * rate + 1e-6), total
-            if (start + (total - 1) * interval) * rate + 1e-6 >= row + 1:
-                last = max(first + 1, math.ceil(((row + 1 - 1e-6) / rate - start) / interval))
-            t = start + (last - 1) * interval
-            feed.pending.append((row, last - first, feed.take(t, values, first, last)))
-            if feed.derived:
-                named = zip(stream.channels, values, strict=True) if last - first > 1 else ()
-                pieces = {name: readings[first:last] for name, readings in named}
-                for derivation, results in feed.derived:
-                    if (mean := derivation.take(t, pieces, self._patience)) is not None:
-                        results.pending.append((row, last - first, [mean]))
-            first = last
-        feed.complete = math.floor((start + total * interval) * rate + 1e-6) - 1
+        self._feeds[stream.channels].take(start + offset, interval, values)
 
     def rows(self, now: float) -> list[Row]:
         """The rows that are now complete."""

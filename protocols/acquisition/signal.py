@@ -30,12 +30,14 @@ class Signal:
         """When it was last valid, and last invalid."""
         self.texture = Texture()
         self.value = self.peak = self.reading = self.failed_reading = NAN
-        self.history: deque[tuple[float, float]] = deque(maxlen=_HISTORY)
+        self._times, self._values = deque[float](maxlen=_HISTORY), deque[float](maxlen=_HISTORY)
         self.sources: list[Signal] = []
         """The channels that its formula names, if it is derived."""
         self.serves: list[Channel] = [channel]
         """Its own channel, and each that is derived from it."""
         self.listeners: list[Callable[[Signal], None]] = []
+        self.takes_calmly: Callable[[list[float], list[float], float], bool] | None = None
+        """The first listener's short cut, for the times and values of a block, and its peak."""
 
     def take(self, t: float, mean: float, low: float, high: float) -> float:
         """Take some readings that end at `t`. Returns their mean, or NaN if any is invalid."""
@@ -50,10 +52,30 @@ class Signal:
             self.peak = self.value if low == high else max(convert(low), convert(high))
         else:
             self.value, self.peak = mean, high
-        self.history.append((t, self.value))
+        self._times.append(t)
+        self._values.append(self.value)
         for listener in self.listeners:
             listener(self)
         return mean
+
+    def take_whole(self, times: list[float], means: list[float], low: float, high: float) -> bool:
+        """Take all the pieces of a block at once. False if each has to go through `take`."""
+        if not (self.takes_calmly and self.lowest <= low and high <= self.highest):
+            return False
+        values, peak = means, high
+        if convert := self.convert:
+            values, peak = list(map(convert, means)), max(convert(low), convert(high))
+        if len(self.listeners) > 1 or not self.takes_calmly(times, values, peak):
+            return False
+        self.t, self.reading, self.value, self.peak = times[-1], means[-1], values[-1], peak
+        self.texture.see(self.t, low, high)
+        self._times.extend(times)
+        self._values.extend(values)
+        return True
+
+    @property
+    def history(self) -> list[tuple[float, float]]:
+        return list(zip(self._times, self._values, strict=True))
 
     def slow_to(self, period: float) -> None:
         self.period = max(self.period, period)
@@ -61,7 +83,7 @@ class Signal:
 
     def learn_period(self) -> None:
         """From the readings so far, for an instrument that is slower than its `rate` says."""
-        times = [t for t, _ in self.history][-8:]
+        times = list(self._times)[-8:]
         if len(times) > 2:
             usual = statistics.median_low(b - a for a, b in pairwise(times))
             if usual > 1.3 * self.period:

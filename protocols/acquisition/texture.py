@@ -29,25 +29,27 @@ class Texture:
         interval, self.changed, self._reading = t - self.changed, t, high
         if change != change:  # the first reading
             return
-        size = abs(change)
-        if size < self.resolution:
-            self.resolution = size
         changes = self.changes = self.changes + 1
         if 0.0 < interval < self.refresh and changes > 1:
             self.refresh = interval
+        weight = 0.1 if changes > 10 else 1 / changes
+        self._interval += (interval - self._interval) * weight
+        if not self._is_fine:  # after which there is nothing more to learn of its steps
+            self._see_step(change, weight)
+
+    def _see_step(self, change: float, weight: float) -> None:
+        size = abs(change)
+        if size < self.resolution:
+            self.resolution = size
         # Noise goes to and fro, where a trend does not. One spike must not pass for it.
         jitter = 0.0
         if change * self._change < 0.0:
-            before, most = abs(self._change), 4.0 * self._jitter + self.resolution
-            jitter = before if before < size else size
-            if jitter > most and changes > 8:
-                jitter = most
-        weight = 0.1 if changes > 10 else 1 / changes
+            jitter = min(abs(self._change), size)
+            if self.changes > 8:
+                jitter = min(jitter, 4.0 * self._jitter + self.resolution)
         self._jitter += (jitter - self._jitter) * weight
-        self._interval += (interval - self._interval) * weight
         self._change = change
-        if self._jitter > self.FINE * self.resolution:
-            self._is_fine = True
+        self._is_fine = self._jitter > self.FINE * self.resolution
 
     @property
     def longest_rest(self) -> float:

@@ -98,6 +98,8 @@ class Guards:
         """The wall's last rise is judged now, before it cools."""
         self._cut_at = t
         self.read_at_cut = {name: signal.value for name, signal in self.signals.items()}
+        for watch in self.wall.watches.values():
+            watch.catch_up()
         self.rising_at_cut = self.wall.unexplained_rise(t) if self.wall.learner.power else None
         for watch in self.wall.watches.values():
             watch.note_cut()
@@ -162,6 +164,7 @@ class Guards:
         limit = self._experiment.limit_of(signal.name)
         if watch := self.wall.watches.get(signal.name):
             signal.listeners.append(self._listener_for(watch))
+            signal.takes_calmly = watch.takes_calmly
         elif limit is not None:
             signal.listeners.append(partial(self._see_other, limit))
 
@@ -169,6 +172,8 @@ class Guards:
         learner = self.wall.learner
 
         def see(signal: Signal) -> None:
+            if watch.takes_calmly([signal.t], [signal.value], signal.peak):
+                return
             if trip := watch.see(learner.memory.explained(signal.t)):
                 if trip.reason == "temperature_limit" and signal.channel.role == "preheater":
                     trip = fault(f"the pre-heater is too hot: {trip.detail}")

@@ -98,14 +98,9 @@ class OutlierFilter:
         self.doubted = self.spiked = -math.inf
         """When a reading was last held back, and when one last turned out to be a spike."""
 
-    def admits(self, t: float, value: float, peak: float, usual: float) -> bool:
-        """Take a reading that is in line, as nearly all are. Any other is for `see` to judge."""
-        last, room = self._value, self.LEAP + usual + 3.0 * self._change
-        if self.holding or not (-room <= value - last <= room and peak - last <= room):
-            return False
-        self._has_agreed = True
-        self._accept(t, value)
-        return True
+    @property
+    def is_at_ease(self) -> bool:
+        return self._has_agreed and not self.holding
 
     def see(
         self, t: float, value: float, peak: float, *, usual: float, possible: float, may_wait: bool
@@ -139,10 +134,11 @@ class OutlierFilter:
             self.holding, self.spiked = False, self._held_at
         else:
             self._has_agreed |= leap == leap
-        self._accept(t, value)
+        self.accept(t, value)
         return trip
 
-    def _accept(self, t: float, value: float) -> None:
+    def accept(self, t: float, value: float) -> None:
+        """A reading that is known to be in line."""
         elapsed = t - self._t
         # A logger may repeat a reading until it has a new one.
         if value != self._value or not elapsed < 2.0:

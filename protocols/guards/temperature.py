@@ -1,6 +1,7 @@
 """A temperature's limit, and how much of a rise the recent steps of power explain."""
 
 import math
+from bisect import bisect_right
 from collections import deque
 
 from labctl import units
@@ -22,6 +23,20 @@ class Rate:
             recent.popleft()
         then, before = recent[0]
         return (value - before) / (span if span > t - then else t - then)
+
+    def see_all(self, times: list[float], values: list[float]) -> float:
+        """The same as `see` of each in turn."""
+        first = bisect_right(times, times[-1] - self.span) - 1
+        if first >= 0:
+            self._recent.clear()
+        first = max(first, 0)
+        self._recent.extend(zip(times[first:-1], values[first:-1], strict=True))
+        return self.see(times[-1], values[-1])
+
+    @property
+    def lowest(self) -> float:
+        """Of the readings from which a rate may still be taken."""
+        return min([value for _, value in self._recent], default=math.inf)
 
 
 class LimitGuard:
@@ -52,6 +67,15 @@ class LimitGuard:
             f"{self.name} was at {now} and rising {self.rate:.2g} K/s, "
             f"so would have passed {limit} before the heater was off",
         )
+
+    def allows(self, low: float, high: float) -> bool:
+        """Whether readings between these two cannot trip it, in any order, at a pace up to 1."""
+        fastest = (high - min(low, self._rate.lowest)) / self._rate.span
+        return high + fastest * self.lead < self.limit
+
+    def see_all(self, times: list[float], values: list[float]) -> None:
+        """Readings that it `allows`."""
+        self.rate = self._rate.see_all(times, values)
 
 
 class PowerMemory:

@@ -1,9 +1,7 @@
-"""One hot channel: where it usually is, how much it swings, and whether it is running away.
-
-Every reading comes through `see` and `_follow`, which compare rather than call `min` and `max`.
-"""
+"""One hot channel: where it usually is, how much it swings, and whether it is running away."""
 
 import math
+from typing import NamedTuple
 
 from labctl.config import Experiment
 from protocols.acquisition.sampling import Signal
@@ -17,10 +15,26 @@ PATCH = 11.0
 """Kelvins by which a dry patch that rewets is taken to warm a wall, at most."""
 
 
+class _Calm(NamedTuple):
+    """A corridor in which no reading can trip a guard, and those that have come within it."""
+
+    low: float
+    high: float
+    peak: float
+    """The bound on a single reading; `low` and `high` are on the mean of a row's readings."""
+    since: float
+    times: list[float]
+    values: list[float]
+
+
 class WallWatch:
     """A rise that leaves the wall's own range, faster than the power explains, is suspect.
 
     With room below the limits it must then outgrow any dry patch. Without, suspicion is enough.
+
+    For most of a run a wall is calm: so near its level, and so far from its limit, that no reading
+    could be a spike, a suspect rise or too hot. Such readings are only checked for that, and the
+    statistics catch up with them once a second, or as soon as one reading is not calm.
     """
 
     FOLLOWING = 3.0  # s: the level is the mean over about this long
@@ -30,6 +44,8 @@ class WallWatch:
     PERSISTENCE = 0.5  # s
     LONGEST = 20.0  # s after which a rise that went no further is the new level
     SPEEDING_UP = 1.6  # a runaway's coming rate over its present one
+    CALM = 0.45 * LEAST_RISE  # K to either side of the level, so that no rise within is suspect
+    CATCHING_UP = 1.0  # s
 
     def __init__(self, experiment: Experiment, signal: Signal) -> None:
         self.name, self.signal, self._experiment = signal.name, signal, experiment
@@ -44,11 +60,13 @@ class WallWatch:
         self.swing = 0.0
         """How far the wall goes to either side of its level, in K. A step goes to one side only."""
         self._rates, self._lag = Rate(RATE_SPAN), signal.channel.lag
+        self._calm: _Calm | None = None
         self.expect(Dynamics.stated(experiment.rig), 0.0)
         self.restart()
 
     def restart(self) -> None:
         """Forget the wall's level and range, for a new curve."""
+        self.catch_up()
         self.suspect, self.suspect_since = False, math.inf
         self.passed = 0.0
         """The largest rise that came back by itself."""
@@ -58,6 +76,8 @@ class WallWatch:
 
     def expect(self, dynamics: Dynamics, power: float) -> None:
         """At each step, with what has been learnt by then."""
+        self.catch_up()
+        self._explained = math.inf  # until the next reading
         self.limit.look_ahead(lead_time(self._experiment, self.name, dynamics))
         dry_rate = power / dynamics.heat_capacity
         self._is_heated = self._is_wall and dry_rate > 0
@@ -68,6 +88,7 @@ class WallWatch:
 
     def note_cut(self) -> None:
         """The level stands still, so that `rise` goes on to its peak."""
+        self.catch_up()
         if not self._is_cut and self.suspect:  # one wild reading may have carried the level up
             self.level = min(self.level, max(self.before, self._level_before))
         self._is_cut = True
@@ -83,24 +104,74 @@ class WallWatch:
         """The highest above its level that the wall might go, and still come back."""
         return max(PATCH + self.swing, 1.2 * self.passed)
 
+    def takes_calmly(self, times: list[float], values: list[float], peak: float) -> bool:
+        """Take these readings if all are calm. Otherwise they are for `see`."""
+        calm = self._calm = self._calm or self._corridor()
+        if not calm:
+            return False
+        low, high, highest, since, kept_times, kept_values = calm
+        before = values[-2] if len(values) > 1 else self.value
+        is_new = self.t < times[0] and values[-1] != before  # a logger may repeat itself
+        if not (is_new and peak < highest and times[-1] < since + self.CATCHING_UP):
+            return False
+        for value in values:
+            if not low < value < high:
+                return False
+        kept_times += times
+        kept_values += values
+        self.t, self.value, self.before = times[-1], values[-1], before
+        return True
+
+    def _corridor(self) -> _Calm | None:
+        low, high = self.level - self.CALM, self.level + self.CALM
+        peak = low + self.outliers.LEAP
+        is_calm = (
+            self.swing < self.CALM
+            and self._explained * self.CATCHING_UP < self.CALM
+            and low < self.value < high
+            and not (self.suspect or self._is_cut or self._bump[0] > self.LEAST_RISE)
+            and self.outliers.is_at_ease
+            and self.limit.allows(low, peak)
+        )
+        return _Calm(low, high, peak, self.t, [], []) if is_calm else None
+
+    def catch_up(self, explained: float = 0.0) -> None:
+        """The rates come out as if each calm reading had been seen. The level and the swing come
+        out nearly so, and err on the low side, which makes a rise suspect sooner.
+        """
+        calm, self._calm = self._calm, None
+        if not (calm and calm.times):
+            return
+        times, values, elapsed = calm.times, calm.values, self.t - calm.since
+        for t, value in zip(times[-2:], values[-2:], strict=True):
+            self.outliers.accept(t, value)
+        self._rate = self._rates.see_all(times, values)
+        self.limit.see_all(times, values)
+        before, rise = self.level, sum(values) / len(values) - self.level
+        stepping = min(max(rise, 0.0), explained * elapsed)
+        self.level += stepping - (rise - stepping) * math.expm1(-elapsed / self.FOLLOWING)
+        lower, upper = sorted((before, self.level))
+        self._widen(max(values) - upper, lower - min(values), elapsed)
+
     def see(self, explained: float) -> Trip | None:
         """`explained` is the fastest rise, in K/s, that the recent power can cause."""
         signal, limit, outliers = self.signal, self.limit, self.outliers
         t, value, before = signal.t, signal.value, self.value
-        if not outliers.admits(t, value, signal.peak, 2.0 * self.swing):
-            jumped = outliers.see(
-                t,
-                value,
-                signal.peak,
-                usual=2.0 * self.swing,
-                possible=self._possible_rate,
-                may_wait=max(before, self.level) + self._rise_by_waiting < self._damage,
-            )
-            if outliers.holding:
-                return None
-            # A wall that rewets after the cut may fall at any speed.
-            if jumped and not (self._is_cut and value < before):
-                return jumped
+        self.catch_up(explained)
+        self._explained = explained
+        jumped = outliers.see(
+            t,
+            value,
+            signal.peak,
+            usual=2.0 * self.swing,
+            possible=self._possible_rate,
+            may_wait=max(before, self.level) + self._rise_by_waiting < self._damage,
+        )
+        if outliers.holding:
+            return None
+        # A wall that rewets after the cut may fall at any speed.
+        if jumped and not (self._is_cut and value < before):
+            return jumped
         elapsed = t - self.t
         self.t, self.value, self.before = t, value, before if before == before else value
         if not elapsed > 0.0:
@@ -134,17 +205,8 @@ class WallWatch:
         return min(min(rise, before) + ahead, 2 * before)
 
     def _follow(self, rise: float, elapsed: float, explained: float) -> None:
-        forgetting = 1.0 - elapsed / (elapsed + self.MEMORY)
-        above, below = self._above * forgetting, self._below * forgetting
-        if rise < 0.0:
-            stepping = 0.0
-            if -rise > below:
-                below = max(min(-rise, above + 0.1), below)
-        else:
-            stepping = explained * elapsed if explained * elapsed < rise else rise
-            above = above if above > rise else rise
-        self._above, self._below = above, below
-        self.swing = below if below < above else above
+        self._widen(rise, -rise, elapsed)
+        stepping = min(max(rise, 0.0), explained * elapsed)
         height, top = self._bump
         if rise < 0.0:  # a rise that was too slow to be suspect may have come and gone, too
             if height > 2.0 * (self.LEAST_RISE + self.swing) and top - self.value > height / 2:
@@ -153,6 +215,13 @@ class WallWatch:
         elif rise > height or (rise == height and self.value > top):
             self._bump = (rise, self.value)
         self.level += stepping + (rise - stepping) * elapsed / (elapsed + self.FOLLOWING)
+
+    def _widen(self, above: float, below: float, elapsed: float) -> None:
+        """The wall has been this far above and below its level."""
+        forgetting = self.MEMORY / (elapsed + self.MEMORY)
+        self._above = max(self._above * forgetting, above)
+        self._below = max(self._below * forgetting, min(below, self._above + 0.1))
+        self.swing = min(self._above, self._below)
 
     def _judge(self, t: float, rise: float, is_rising: bool) -> Trip | None:
         self._fastest = max(self._fastest, self._rate)

@@ -1,5 +1,4 @@
 import math
-from random import Random
 
 import numpy as np
 import pytest
@@ -10,7 +9,6 @@ from labctl.config import load_rig
 from labctl.config.rig import Crisis
 from protocols.guards.contact import ContactGuard
 from protocols.guards.flow import OscillationGuard
-from protocols.guards.sensors import OutlierFilter
 from protocols.guards.slope import Mark, SlopeGuard, expected_crossing
 from protocols.guards.temperature import LimitGuard, PowerMemory
 from protocols.replay.excursion import ExcursionGuard
@@ -144,23 +142,3 @@ def test_premature_chf_needs_a_growing_swing_in_pressure_flow_and_wall(pressure,
         for t in T
     ]
     assert any(trips) == fires
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_the_quick_way_past_the_spike_filter_changes_no_verdict(seed):
-    chance, level = Random(seed), 350.0
-    quick, full = OutlierFilter("T", 80.0), OutlierFilter("T", 80.0)
-    room = {"usual": 0.5, "possible": 60.0, "may_wait": bool(seed % 2)}
-    admitted = held = 0
-    for step in range(3000):
-        t = step * 0.02
-        level += chance.gauss(0, 0.2) + chance.uniform(-30, 30) * (chance.random() < 0.01)
-        value = level + chance.uniform(-9, 9) * (chance.random() < 0.05)
-        peak = value + chance.expovariate(1.0)
-        is_admitted = quick.admits(t, value, peak, room["usual"])
-        verdict = None if is_admitted else quick.see(t, value, peak, **room)
-        assert verdict == full.see(t, value, peak, **room)
-        assert vars(quick) == vars(full)
-        admitted, held = admitted + is_admitted, held + full.holding
-    assert admitted > 2000
-    assert held > 50
