@@ -81,7 +81,7 @@ class Monitor:
             conditions=conditions.target.conditions if conditions.target else {},
             outputs=dict(loop.loops.shares),
             margins=list(self._margins(now)),
-            settling=loop.window.rule.gauge() if heating else None,
+            settling=loop.window.rule.gauge(within=0.5) if heating else None,
             prompt=self._prompt(heating),
             asked_power=0.0 if self._wants_zero() else loop.heater.asked,
             question=runner.requests.question,

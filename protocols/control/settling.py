@@ -16,6 +16,7 @@ class Window:
     ) -> None:
         self._limits, self._guards = experiment.limits, guards
         self._watched = [signals[name] for name in experiment.watched]
+        self._places = [one.index for one in self._watched]
         self._filtered = [
             (signals[name].index, one.outliers) for name, one in guards.wall.watches.items()
         ]
@@ -46,7 +47,7 @@ class Window:
             self.rows.popleft()
         fresh, values = row.fresh, row.values
         # Adding 0 × fresh makes a value NaN where it is only held over.
-        self.rule.add(row.t, [values[one.index] + 0.0 * fresh[one.index] for one in self._watched])
+        self.rule.queue(row.t, [values[index] + 0.0 * fresh[index] for index in self._places])
 
     @property
     def is_steady(self) -> bool:

@@ -1,15 +1,19 @@
-"""The two rules for steady state. They have no clock: time is what the samples say."""
+"""The two rules for steady state. They have no clock: time is what the samples say.
+
+A rule takes its samples in batches, with the same result however they are divided.
+"""
 
 import math
 from bisect import bisect_right
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from labctl import units
 from labctl.config import Rig, Steady
 from labctl.status import Settling
 
 _ROUNDING = 1e-6  # s, so that 1250 samples at 10 Hz are 125 s
+_LONGEST_BATCH = 100  # samples
 
 
 class _Extreme:
@@ -18,11 +22,12 @@ class _Extreme:
     def __init__(self) -> None:
         self.candidates: deque[tuple[float, float]] = deque()
 
-    def add(self, t: float, value: float, oldest: float) -> float:
+    def add(self, samples: list[tuple[float, float]], oldest: float) -> float:
         candidates = self.candidates
-        while candidates and candidates[-1][1] <= value:
-            candidates.pop()
-        candidates.append((t, value))
+        for sample in samples:
+            while candidates and candidates[-1][1] <= sample[1]:
+                candidates.pop()
+            candidates.append(sample)
         while candidates[0][0] < oldest:
             candidates.popleft()
         return candidates[0][1]
@@ -52,26 +57,35 @@ class MovingAverage:
         self.spread = math.nan
         self.steady = False
 
-    def add(self, t: float, value: float) -> None:
-        average, window, recent = self._average, self._window, self._recent
-        self._t = t
-        recent.append((t, value))
-        self._sum += value
-        while recent[0][0] <= t - average + _ROUNDING and len(recent) > 1:
-            self._sum -= recent.popleft()[1]
-        age = t - self._start + _ROUNDING
-        if age >= average:
-            mean, oldest = self._sum / len(recent), t - window - _ROUNDING
-            self.spread = self._high.add(t, mean, oldest) + self._low.add(t, -mean, oldest)
+    def add(self, times: Sequence[float], values: Sequence[float]) -> None:
+        average, window, recent, total = self._average, self._window, self._recent, self._sum
+        means = []
+        for t, value in zip(times, values, strict=True):
+            recent.append((t, value))
+            total += value
+            while recent[0][0] <= t - average + _ROUNDING and len(recent) > 1:
+                total -= recent.popleft()[1]
+            if t - self._start + _ROUNDING >= average:
+                means.append((t, total / len(recent)))
+        self._t, self._sum = t, total
+        if means:
+            oldest, negated = t - window - _ROUNDING, [(at, -mean) for at, mean in means]
+            self.spread = self._high.add(means, oldest) + self._low.add(negated, oldest)
             if self._is_relative:
-                self.band = band_of(self._settings, self._kind, mean)
-            self.steady = age >= average + window and self.spread < self.band
+                self.band = band_of(self._settings, self._kind, means[-1][1])
+            is_full = t - self._start + _ROUNDING >= average + window
+            self.steady = is_full and self.spread < self.band
+
+    @property
+    def not_before(self) -> float:
+        """No samples can make it steady before this time."""
+        return self._t + self.wait()
 
     @property
     def filled(self) -> float:
         return min(1.0, (self._t - self._start) / (self._settings.average + self._settings.window))
 
-    def wait(self) -> float | None:
+    def wait(self) -> float:
         """The least time to steady: until the window is full, and all that is out has left it."""
         settings = self._settings
         ready = self._start + settings.average
@@ -94,34 +108,32 @@ class StandardDeviation:
         self._kind, self.band = kind, settings.band
         self._samples, self._is_relative = settings.samples, bool(settings.relative_band)
         self._drift = settings.drift if kind in (None, units.TEMPERATURE) else None
-        self._recent: deque[float] = deque()
+        self._recent = deque[float](maxlen=settings.samples)
         self._origin = math.nan
         self._sum = self._squares = 0.0
-        self._trend = _Trend(settings.drift_window)
-        self._level_since = math.inf
+        self._trend = _Trend(settings.drift_window, self._drift or math.inf)
         self.spread = math.nan
 
-    def add(self, t: float, value: float) -> None:
-        self._t, recent = t, self._recent
+    def add(self, times: Sequence[float], values: Sequence[float]) -> None:
+        self._t, recent, samples = times[-1], self._recent, self._samples
         if not recent:
-            self._origin = value
-        value -= self._origin  # keeps the sums small, so that their difference stays exact
-        recent.append(value)
-        old = recent.popleft() if len(recent) > self._samples else 0.0
-        self._sum += value - old
-        self._squares += value * value - old * old
-        count = len(recent)
+            self._origin = values[0]
+        start, origin, total, squares = self._start, self._origin, self._sum, self._squares
+        # This keeps the sums small, so that their difference stays exact.
+        values = [value - origin for value in values]
+        for value in values:
+            old = recent[0] if len(recent) == samples else 0.0
+            recent.append(value)
+            total += value - old
+            squares += value * value - old * old
+        self._sum, self._squares, count = total, squares, len(recent)
         if count > 1:
-            deviations = self._squares - self._sum * self._sum / count
+            deviations = squares - total * total / count
             self.spread = math.sqrt(deviations / (count - 1)) if deviations > 0.0 else 0.0
         if self._is_relative:
-            self.band = band_of(self._settings, self._kind, self._origin + self._sum / count)
+            self.band = band_of(self._settings, self._kind, origin + total / count)
         if self._drift:
-            age = t - self._start
-            if abs(self._trend.slope_with(age, value)) > self._drift:
-                self._level_since = math.inf
-            elif age < self._level_since:
-                self._level_since = age
+            self._trend.add([t - start for t in times], values)
 
     @property
     def steady(self) -> bool:
@@ -132,7 +144,15 @@ class StandardDeviation:
     def _has_stopped_drifting(self) -> bool:
         """The slope also passes through zero at a turning point, as after the onset of boiling."""
         settings, age = self._settings, self._t - self._start + _ROUNDING
-        return age - self._level_since >= settings.drift_hold and age >= settings.drift_window
+        return age - self._trend.level_since >= settings.drift_hold and age >= settings.drift_window
+
+    @property
+    def not_before(self) -> float:
+        """No samples can make it steady before this time."""
+        if not self._drift:
+            return self._t
+        settings, level_since = self._settings, min(self._trend.level_since, self._t - self._start)
+        return self._start + max(level_since + settings.drift_hold, settings.drift_window)
 
     @property
     def filled(self) -> float:
@@ -147,33 +167,40 @@ class StandardDeviation:
 
 
 class _Trend:
-    """The least-squares slope over a sliding window."""
+    """Since when the least-squares slope over a sliding window has been within `most`."""
 
-    def __init__(self, span: float) -> None:
-        self._span = span
+    def __init__(self, span: float, most: float) -> None:
+        self._span, self._most = span, most
         self._samples: deque[tuple[float, float]] = deque()
-        self._t = self._y = self._tt = self._ty = 0.0
+        self._sums = (0.0, 0.0, 0.0, 0.0)
+        self.level_since = math.inf
 
-    def slope_with(self, t: float, y: float) -> float:
-        """Once this sample has been added."""
-        samples = self._samples
-        samples.append((t, y))
-        sum_t, sum_y, sum_tt, sum_ty = t, y, t * t, t * y
-        while samples[0][0] < t - self._span and len(samples) > 2:
-            old_t, old_y = samples.popleft()
-            sum_t, sum_y = sum_t - old_t, sum_y - old_y
-            sum_tt, sum_ty = sum_tt - old_t * old_t, sum_ty - old_t * old_y
-        self._t += sum_t
-        self._y += sum_y
-        self._tt += sum_tt
-        self._ty += sum_ty
-        count = len(samples)
-        variance = count * self._tt - self._t**2
-        return (count * self._ty - self._t * self._y) / variance if variance > 0.0 else math.inf
+    def add(self, times: list[float], values: list[float]) -> None:
+        samples, span, most, since = self._samples, self._span, self._most, self.level_since
+        sum_t, sum_y, sum_tt, sum_ty = self._sums
+        for sample in zip(times, values, strict=True):
+            samples.append(sample)
+            t, y = sample
+            sum_t, sum_y = sum_t + t, sum_y + y
+            sum_tt, sum_ty = sum_tt + t * t, sum_ty + t * y
+            while samples[0][0] < t - span and len(samples) > 2:
+                old_t, old_y = samples.popleft()
+                sum_t, sum_y = sum_t - old_t, sum_y - old_y
+                sum_tt, sum_ty = sum_tt - old_t * old_t, sum_ty - old_t * old_y
+            count = float(len(samples))
+            variance = count * sum_tt - sum_t * sum_t
+            if not (variance > 0.0 and abs(count * sum_ty - sum_t * sum_y) <= most * variance):
+                since = math.inf
+            elif t < since:
+                since = t
+        self._sums, self.level_since = (sum_t, sum_y, sum_tt, sum_ty), since
 
 
 class SteadyState:
-    """The protocol's rule on every watched channel."""
+    """The protocol's rule on every watched channel.
+
+    Samples wait in a queue until the answer is asked for and could have changed.
+    """
 
     def __init__(self, settings: Steady, channels: Sequence[str], rig: Rig | None = None) -> None:
         """With a `rig` the values are in SI. Without, they are temperatures in any unit."""
@@ -186,26 +213,59 @@ class SteadyState:
         """Forget all samples, as after a change of set point."""
         self._rules = [self._rule(self.settings, 0.0, kind) for kind in self._kinds]
         self._last = [-math.inf] * len(self.channels)
-        self.steady = False
+        self._times: list[float] = []
+        self._queue: list[Sequence[float]] = []
+        self._steady, self._not_before = False, -math.inf
 
-    def add(self, t: float, values: Iterable[float]) -> bool:
-        """One value for each channel, NaN where there is no valid new one. True if steady."""
-        longest_gap, steady = self.settings.window / 4, True
-        for index, value in enumerate(values):
-            interrupted = t - self._last[index] > longest_gap
+    def queue(self, t: float, values: Sequence[float]) -> None:
+        """One value for each channel, NaN where there is no valid new one."""
+        self._times.append(t)
+        self._queue.append(values)
+        if len(self._times) >= _LONGEST_BATCH:
+            self._catch_up()
+
+    def add(self, t: float, values: Sequence[float]) -> bool:
+        """Like `queue`. True if steady."""
+        self.queue(t, values)
+        return self.steady
+
+    @property
+    def steady(self) -> bool:
+        if self._times and self._times[-1] >= self._not_before:
+            self._catch_up()
+        return self._steady
+
+    def _catch_up(self) -> None:
+        times, queue, self._times, self._queue = self._times, self._queue, [], []
+        longest_gap = self.settings.window / 4
+        for index, values in enumerate(zip(*queue, strict=True)):
+            if times[-1] - self._last[index] <= longest_gap and math.isfinite(sum(values)):
+                self._rules[index].add(times, values)
+                self._last[index] = times[-1]
+            else:
+                self._add_with_gaps(index, times, values, longest_gap)
+        waiting = [rule.not_before for rule in self._rules if not rule.steady]
+        self._steady = not waiting and all(times[-1] - last <= longest_gap for last in self._last)
+        self._not_before = max(waiting, default=-math.inf) - 10 * _ROUNDING
+
+    def _add_with_gaps(
+        self, index: int, times: list[float], values: Sequence[float], longest_gap: float
+    ) -> None:
+        """A channel starts again after a longer gap."""
+        run = []
+        for t, value in zip(times, values, strict=True):
             if math.isfinite(value):
-                if interrupted:
-                    self._rules[index] = self._rule(self.settings, t, self._kinds[index])
+                if t - self._last[index] > longest_gap:
+                    self._rules[index], run = self._rule(self.settings, t, self._kinds[index]), []
                 self._last[index] = t
-                self._rules[index].add(t, value)
-            elif interrupted:
-                steady = False
-            steady = steady and self._rules[index].steady
-        self.steady = steady
-        return steady
+                run.append((t, value))
+        if run:
+            self._rules[index].add(*zip(*run, strict=True))
 
-    def gauge(self) -> Settling:
-        """The state of the channel that is furthest from steady."""
+    def gauge(self, within: float = 0.0) -> Settling:
+        """The state of the channel that is furthest from steady, at most `within` seconds ago."""
+        if self._times and self._times[-1] - self._times[0] >= within:
+            self._catch_up()
         name, rule, kind = max(
             zip(self.channels, self._rules, self._kinds, strict=True),
             key=lambda one: (

@@ -74,3 +74,27 @@ def test_both_rules_agree_with_their_definitions(seed, noise):
     by_deviation = (t[i] for i in range(59, t.size) if y[i - 59 : i + 1].std(ddof=1) <= 0.05)
     assert first_steady(Steady(window=20), t, y) == next(by_mean, None)
     assert first_steady(Steady(criterion="std-dev"), t, y) == next(by_deviation, None)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_answer_does_not_depend_on_how_samples_are_batched(seed):
+    chance = np.random.default_rng(seed)
+    rule = {"criterion": "std-dev", "samples": 30, "drift": 0.01, "drift_window": 4.0}
+    settings = Steady().model_copy(
+        update={"window": 8.0, "average": 1.0} | (rule if seed % 2 else {})
+    )
+    t = np.arange(1200) / 10
+    walls = 2 * np.exp(-(t % 40) / 3) + chance.normal(0, 0.01, (2, len(t)))
+    walls[chance.random(walls.shape) < 0.05] = np.nan
+    walls[0, 700:730] = np.nan
+    each, asked, seldom = (SteadyState(settings, ["a", "b"]) for _ in range(3))
+    answers = set()
+    for now, values in zip(t.tolist(), walls.T.tolist(), strict=True):
+        each.queue(now, values)
+        gauge = each.gauge()
+        seldom.queue(now, values)
+        assert asked.add(now, values) == each.steady
+        if chance.random() < 0.02:
+            assert (seldom.steady, seldom.gauge()) == (each.steady, gauge)
+        answers.add(each.steady)
+    assert answers == {False, True}
