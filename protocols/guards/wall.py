@@ -110,16 +110,16 @@ class WallWatch:
         if not calm:
             return False
         low, high, highest, since, kept_times, kept_values = calm
-        before = values[-2] if len(values) > 1 else self.value
-        is_new = self.t < times[0] and values[-1] != before  # a logger may repeat itself
-        if not (is_new and peak < highest and times[-1] < since + self.CATCHING_UP):
+        if not (self.t < times[0] and times[-1] < since + self.CATCHING_UP and peak < highest):
             return False
+        before = last = self.value
         for value in values:
-            if not low < value < high:
+            if value == last or not low < value < high:  # a slow logger repeats itself
                 return False
+            before, last = last, value
         kept_times += times
         kept_values += values
-        self.t, self.value, self.before = times[-1], values[-1], before
+        self.t, self.value, self.before = times[-1], last, before
         return True
 
     def _corridor(self) -> _Calm | None:

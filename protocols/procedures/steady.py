@@ -252,7 +252,7 @@ class SteadyState:
         self, index: int, times: list[float], values: Sequence[float], longest_gap: float
     ) -> None:
         """A channel starts again after a longer gap."""
-        run = []
+        run: list[tuple[float, float]] = []
         for t, value in zip(times, values, strict=True):
             if math.isfinite(value):
                 if t - self._last[index] > longest_gap:
