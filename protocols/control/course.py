@@ -22,6 +22,7 @@ from protocols.planning.paper import Setting, setting_for
 from protocols.planning.preview import CurvePreview, Preview, preview_curve
 from protocols.procedures.instructions import Brief, Progress
 from protocols.procedures.ramp import ramp
+from protocols.procedures.stepping import likely_to_hold, surely_held
 from protocols.procedures.verdict import Verdict
 
 
@@ -131,15 +132,18 @@ class Course:
         )
 
     def _likely_power(self) -> float | None:
-        """The prediction is taken to be off by the same share as for the last curve with a CHF."""
         campaign, predicted = self._experiment.protocol.campaign, self.setting.predicted_chf
         if not (campaign.recover and campaign.confirm and predicted):
             return None
-        for curve in reversed(self.curves[:-1]):
-            held = [point.setpoint for point in self.points if point.curve == curve.number]
-            if curve.chf and curve.predicted_chf and held:
-                return max(held) * predicted / curve.predicted_chf
-        return None
+        by_curve: dict[int, list[Point]] = {}
+        for point in self.points:
+            by_curve.setdefault(point.curve, []).append(point)
+        earlier = [
+            (curve.predicted_chf, held)
+            for curve in self.curves[:-1]
+            if curve.predicted_chf and (held := surely_held(curve, by_curve.get(curve.number, ())))
+        ]
+        return likely_to_hold(predicted, earlier)
 
     def reach(self, progress: Progress, activity: str = "") -> None:
         mark = self.bookmark

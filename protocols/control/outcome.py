@@ -7,6 +7,11 @@ from typing import Any
 from labctl.records import Curve, Point, StopReason
 from labctl.repeats import repeatability
 
+_BEFORE_FAULT = (
+    "The last curve had reached CHF before the fault, and its value is under `curves`. "
+    "Check that the fault's cause was not already at work then."
+)
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -30,7 +35,10 @@ class Outcome:
         return replace(ended, stop_reason="fault", detail=f"{before}. {lost}")
 
     def as_json(self) -> dict[str, Any]:
-        """A campaign's `points` are those of all curves, and its CHF is the last curve's."""
+        """A campaign's `points` are those of all curves, and its CHF is the last curve's.
+
+        A fault never stands beside a CHF at the top. One that was found before it is in `curves`.
+        """
         last = self.curves[-1] if self.curves else Curve(1, {}, 0.0)
         document = self._curve(last) | {
             "stop_reason": self.stop_reason,
@@ -40,12 +48,14 @@ class Outcome:
             "points": [point.as_json() for point in self.points],
             "warnings": self.warnings,
         }
-        if self.stop_reason == "fault":
-            document |= {"chf_W_m2": None, "chf": None}
+        is_withheld = self.stop_reason == "fault" and last.chf is not None
+        if is_withheld:
+            document |= {"chf_W_m2": None, "chf": None, "warnings": [*self.warnings, _BEFORE_FAULT]}
         if self.truth:
             document["truth"] = self.truth
-        if self.campaign:
+        if self.campaign or is_withheld:
             document["curves"] = [self._curve(curve) for curve in self.curves]
+        if self.campaign:
             document["repeatability"] = [one.as_json() for one in repeatability(self.curves)]
         return document
 

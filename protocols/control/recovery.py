@@ -116,6 +116,15 @@ class Recovery:
 
 
 def is_cold(loop: GuardLoop) -> bool:
-    """Whether the wall is near the liquid's temperature, and so wet."""
-    warmest = loop.liquid_temperature + loop.experiment.protocol.cooldown.margin
-    return all(loop.readings.values[name] <= warmest for name in loop.experiment.rig.named("wall"))
+    """Whether the wall is near the liquid's temperature, and so wet.
+
+    A cut also switches the pre-heater off, and the liquid may then get far colder than its set
+    point. The wall need not follow it there, as long as that set point is not above boiling.
+    """
+    liquid, target, now = loop.liquid_temperature, loop.conditions.target, loop.readings
+    if target and target.has_gauge and loop.experiment.rig.driven("preheater"):
+        intended = min(target.saturation_in(now), target.inlet_at(now.outlet_pressure))
+        if intended > liquid:  # never so if a reading is missing
+            liquid = intended
+    warmest = liquid + loop.experiment.protocol.cooldown.margin
+    return all(now.values[name] <= warmest for name in loop.experiment.rig.named("wall"))

@@ -45,6 +45,13 @@ class Confirmation:
                 self.remarks.append(f"The trip at {flux} did not happen again, and is not CHF.")
             return verdict
         self._trips += 1
+        if earlier and not verdict.chf and verdict.power < held * (1 - 1e-9):
+            again = units.show(verdict.power / self._area, units.HEAT_FLUX)
+            self.remarks.append(
+                f"The trip at {flux} is unconfirmed: on the way back, the heater was already cut "
+                f"at {again}."
+            )
+            return earlier
         if earlier and verdict.power - held <= finest:
             detail = f"{verdict.trip.detail}; confirmed by coming back from below"
             return verdict._replace(trip=verdict.trip._replace(detail=detail))

@@ -62,7 +62,7 @@ class Brief:
     original: "Brief | None" = None
     """What it was told at first, if it is now being taken up again."""
     likely_power: float | None = None
-    """The power at which an earlier curve suggests CHF. Given only if trips will be confirmed."""
+    """Just short of CHF, to judge by earlier curves. Given only if trips will be confirmed."""
     on_paper: bool = False
     """Whether this is the preview, in which every reading is a rough guess."""
 

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from heapq import nsmallest
 
 from labctl.config import Experiment
 from labctl.config.ramp import Ramp, in_flux
+from labctl.records import Curve, Point
 from protocols.guards.slope import expected_crossing
 from protocols.guards.trip import Trip
 from protocols.procedures.instructions import Allowance, Level, done
@@ -17,8 +19,6 @@ class Stepper:
     """Wherever CHF may be, a step is at most this share of the flux."""
     EARLIEST = 0.47
     """CHF may come from this share of the prediction on."""
-    NEARLY = 0.97
-    """Where an earlier curve shows how far off the prediction is, steps are coarse up to here."""
     APPROACH = 0.6
     """A step goes at most this share of the way to the highest safe flux."""
     NARROWING = 6
@@ -34,12 +34,12 @@ class Stepper:
     ) -> None:
         """`tripped` is the flux of a trip that is to be confirmed. `ramp` is all in flux.
 
-        `likely` is the flux at which an earlier curve leads one to expect CHF.
+        `likely` is the highest flux that earlier curves lead one to expect the wall to hold.
         """
         area = experiment.rig.section.footprint_area
         self._ramp = ramp or in_flux(experiment.protocol.ramp, area, predicted_chf)
         self._predicted, self._finest = predicted_chf or math.inf, self._ramp.finest
-        self._tripped, self._coarse_until = tripped or 0.0, self.NEARLY * (likely or 0.0)
+        self._tripped, self._coarse_until = tripped or 0.0, likely or 0.0
         self._narrowing = 0.0
 
     def next(self, levels: Sequence[Level], allowed: Allowance) -> float | Trip:
@@ -80,6 +80,32 @@ class Stepper:
         marks = [level.mark for level in levels[-6:] if level.mark]
         to_crisis = expected_crossing(marks, threshold) - marks[-1].heat_flux if marks else math.inf
         return min(self._ramp.step, near_prediction, to_crisis / 3)
+
+
+def surely_held(curve: Curve, points: Sequence[Point]) -> float | None:
+    """The power up to which this curve showed no sign of its CHF. None if it has no CHF.
+
+    A curve that flattens has points beyond its knee, which the next must again cross finely.
+    """
+    fluxes = [(one.setpoint, one.result.values.get("heat_flux_W_m2") or 0.0) for one in points]
+    power, flux = max((one for one in fluxes if one[1] > 0), default=(0.0, 0.0))
+    if not (curve.chf and power):
+        return None
+    knee = (curve.chf.uncertainty or 0.0) if curve.stop_reason == "chf_slope" else 0.0
+    return power * min((curve.chf.stable - knee) / flux, 1.0) if knee < curve.chf.stable else None
+
+
+def likely_to_hold(predicted: float, earlier: Sequence[tuple[float, float]]) -> float | None:
+    """A level just short of CHF. `earlier` has each curve's prediction and what it surely held.
+
+    The prediction is taken to be off by the same share as for the two curves most like this one,
+    whichever is lower. A single curve does not show how that share varies, so it leaves more room.
+    """
+    alike = nsmallest(2, reversed(earlier), key=lambda one: abs(math.log(one[0] / predicted)))
+    if not alike:
+        return None
+    margin = 0.01 if len(alike) > 1 else 0.03
+    return (1 - margin) * min(held * predicted / its_prediction for its_prediction, held in alike)
 
 
 def at_ceiling() -> Trip:

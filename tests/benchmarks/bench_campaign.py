@@ -15,6 +15,7 @@ FIXED = ("ramp.adaptive=false", "ramp.step=5 W/cm2", "campaign.confirm=false")
 PLANTS = {
     "As shipped": (),
     "CHF at about half of the prediction": ("simulation.crisis.factor=0.5",),
+    "The prediction too low, with CHF at about 1.5 times it": ("simulation.crisis.factor=1.5",),
 }
 
 
@@ -32,14 +33,14 @@ def campaign(*settings):
 
 
 def describe(name, result):
-    curves = result["curves"]
+    curves = [curve for curve in result["curves"] if curve["chf"]]
     points = result["points"]
     bracket = max(curve["chf"]["tripped_W_m2"] - curve["chf"]["stable_W_m2"] for curve in curves)
     error = max(abs(curve["chf_W_m2"] / curve["truth"]["chf_W_m2"] - 1) for curve in curves)
     print(
-        f"{name}: {len(curves)} curves, {len(points)} points "
-        f"({sum(point['steady'] for point in points)} steady) "
-        f"in {result['duration_s'] / 3600:.1f} h; "
+        f"{name}: {len(result['curves'])} curves ({len(curves)} with CHF), "
+        f"{len(points)} points ({sum(point['steady'] for point in points)} steady) "
+        f"in {result['duration_s'] / 3600:.2f} h; "
         f"widest bracket {bracket / 1e4:.1f} W/cm², CHF within {error:.1%}",
         flush=True,
     )

@@ -1,12 +1,17 @@
 import subprocess
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
 from support import LABCTL
 
+from labctl.config import Document
+from labctl.config.seal import seal_of
 from labctl.errors import InputError
-from labctl.runfile import open_run
+from labctl.runfile import Run, open_run
+from protocols.control.recovery import is_cold
+from protocols.control.resuming import latest_documents
 
 SHORT = ('campaign.mass_flux=["400 kg/m2s", "500 kg/m2s"]', "ramp.start=200 W/cm2")
 
@@ -72,6 +77,52 @@ def test_a_wall_that_does_not_cool_ends_the_campaign(simulate):
     outcome = campaign(simulate, *SHORT, "cooldown.timeout=3.1 s", "cooldown.margin=0.5 K")
     assert (outcome.status, len(outcome.json["curves"])) == (3, 1)
     assert "rewet" in outcome.json["detail"]
+
+
+@pytest.mark.parametrize(
+    ("share", "warmest"),
+    [pytest.param(1.0, 30, id="as set"), pytest.param(0.75, 25.3, id="the pressure has fallen")],
+)
+def test_a_wall_is_cold_near_the_inlets_set_point_but_not_above_boiling(watched, share, warmest):
+    # R134a boils at 30 °C under 7.70 bar, and at 20.3 °C under three quarters of that.
+    run = watched("conditions.inlet_temperature=25 °C", "ramp.end=20 W/cm2")
+    run.run()
+    loop = run.loop
+
+    def is_cold_at(wall, inlet=4.0):
+        loop.readings = loop.readings._replace(
+            values={"T_heater": wall + 273.15},
+            inlet_temperature=inlet + 273.15,
+            outlet_pressure=share * 7.702e5,
+        )
+        return is_cold(loop)
+
+    assert is_cold_at(warmest - 0.5) and not is_cold_at(warmest + 0.5)
+    assert not is_cold_at(np.nan) and not is_cold_at(10, inlet=np.nan)
+
+
+def test_a_real_resume_heats_only_the_rig_that_was_confirmed(simulate, cli, monkeypatch):
+    def sealed():
+        with Run(file) as run:
+            return seal_of(latest_documents(run)[1])
+
+    def start(experiment, _file, rehearsal, **_):
+        started.append((experiment.limits.power, rehearsal))
+        raise InputError("this test has no instruments")
+
+    file, started = Path(simulate("--fault flow-loss@1").json["run_file"]), []
+    shown = sealed()
+    # While the question is open, somebody else resumes the run with another rig file.
+    rig = Document.find("chip-heater-c", "rig").text.replace('"800 W"', '"1000 W"')
+    Path("rig.toml").write_text(rig, encoding="utf-8")
+    cli("run", "--resume", file, "--rig", "rig.toml", "--simulate", "--fault", "flow-loss@1")
+    monkeypatch.setattr("labctl.cli.run.execute", start)
+
+    refused = cli("run", "--resume", file, "--yes", "--confirmed", shown)
+    assert (refused.status, started) == (2, [])
+    assert "has changed since the run was confirmed" in " ".join(refused.err.split())
+    cli("run", "--resume", file, "--yes", "--confirmed", sealed())
+    assert started == [(1000, None)]
 
 
 def test_a_run_is_not_resumed_with_another_section(simulate, cli):

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -6,12 +7,16 @@ import pytest
 from labctl.config import load_experiment
 from labctl.config.wiring import Loop
 from labctl.instruments import Block, Stream
+from labctl.records import Crisis, Curve, Point, Result
 from protocols.acquisition.sampling import Sampler
 from protocols.control.loops import PI
 from protocols.guards.slope import Mark
+from protocols.guards.trip import Trip
 from protocols.planning.overshoot import Dynamics, Outlook, room
+from protocols.procedures.confirming import Confirmation
 from protocols.procedures.instructions import Allowance, Level
-from protocols.procedures.stepping import Stepper
+from protocols.procedures.stepping import Stepper, likely_to_hold, surely_held
+from protocols.procedures.verdict import Verdict
 
 W_CM2 = 1e4
 
@@ -68,12 +73,48 @@ def steps(setup, sensor_at, most=1e9):
 
 
 def test_steps_are_coarse_and_even_up_to_the_chf_that_an_earlier_curve_suggests():
-    stepper, levels = Stepper(experiment(), 400 * W_CM2, likely=300 * W_CM2), []
+    stepper, levels = Stepper(experiment(), 400 * W_CM2, likely=291 * W_CM2), []
     for _ in range(12):
         levels.append(Level(stepper.next(levels, Allowance())))
     fluxes = np.array([level.flux for level in levels]) / W_CM2
-    assert fluxes[:11] == pytest.approx(np.linspace(fluxes[0], 0.97 * 300, 11))
+    assert fluxes[:11] == pytest.approx(np.linspace(fluxes[0], 291, 11))
     assert fluxes[11] == pytest.approx(1.04 * fluxes[10])
+
+
+@pytest.mark.parametrize(
+    ("earlier", "expected"),
+    [
+        ([], None),
+        ([(100, 80)], 0.97 * 160),
+        ([(100, 80), (150, 105)], 0.99 * 140),
+        # The first two are most like the curve to come, although another was taken since.
+        ([(200, 160), (250, 225), (900, 450)], 0.99 * 160),
+    ],
+)
+def test_the_prediction_is_corrected_by_the_curves_most_like_the_next(earlier, expected):
+    assert likely_to_hold(200, earlier) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("reason", "power"), [("chf_excursion", 100), ("chf_slope", 80)])
+def test_the_knee_of_a_curve_that_flattened_does_not_count_as_held(reason, power):
+    points = [
+        Point(1, 1, 0, 1, True, {}, setpoint=watts, result=Result({"heat_flux_W_m2": 9e3 * watts}))
+        for watts in (50, 100, 110, 70)
+    ]
+    curve = Curve(1, {}, 0.0, stop_reason=reason, chf=Crisis(90e4, 90e4, 99e4, "last-stable", 18e4))
+    assert surely_held(curve, points) == pytest.approx(power)
+    assert surely_held(replace(curve, chf=None), points) is None
+
+
+def test_a_cut_on_the_way_back_confirms_nothing_and_does_not_erase_the_first_trip():
+    setup = load_experiment("mass-flux-campaign", "chip-heater-c")
+    confirmation, trip = Confirmation(setup), Trip("chf_excursion", "it ran away")
+    first = Verdict(trip, 205.0, Crisis(200e4, 200e4, 205e4, "last-stable", 6e4))
+    confirmation.weigh(first, 200.0, setup.protocol.ramp)
+    early = Verdict(trip, 120.0, doubt="it had held far more")
+    assert confirmation.weigh(early, 200.0, setup.protocol.ramp) == first
+    assert confirmation.tripped is None
+    assert "205.0 W/cm² is unconfirmed" in confirmation.remarks[0]
 
 
 def test_steps_shrink_towards_the_limit_and_stop_below_it():

@@ -55,6 +55,22 @@ def test_after_chf_the_way_down_follows_only_with_recover(watched):
     assert down == sorted(down, reverse=True) and 0 < down[0] < 0.9 * ended["chf_W_m2"]
 
 
+def test_a_fault_on_the_way_down_gives_no_chf_itself_and_does_not_lose_the_one_before(watched):
+    steps = protocol('do = "ramp-up", values = ["30 W", "60 W", "130 W"]', 'do = "ramp-down"')
+    settings = ("simulation.crisis.chf=100 W/cm2", "campaign={recover = true, confirm = false}")
+    run, found = watched(*FAST, *settings, protocol=steps), []
+
+    def fail():
+        found.append(run.runner.curves[0].chf.value)
+        run.simulation.inject("sensor-open")
+
+    run.once(lambda: run.runner.course.bookmark.ended and run.loop.interlock.power, fail, after=1)
+    result = run.run()
+    assert (result["stop_reason"], result["chf_W_m2"], result["chf"]) == ("fault", None, None)
+    assert [curve["chf_W_m2"] for curve in result["curves"]] == found
+    assert "before the fault" in result["warnings"][-1]
+
+
 def test_a_change_of_conditions_makes_a_new_curve_and_a_repeat_does_it_again(watched):
     run = watched(
         *FAST,
