@@ -65,6 +65,7 @@ class Acquisition:
         self._rows = {name: row for row, name in enumerate(plan.channels)}
         valid = [valid_readings(one) if one.sensor else _ANY for one in plan.channels.values()]
         self._lowest, self._highest = np.hsplit(np.array(valid), 2)
+        self._valid_for_all = max(low for low, _ in valid), min(high for _, high in valid)
         self._junctions = [self._rows[one.junction or name] for name, one in plan.channels.items()]
         """The row of each channel's cold junction, or else its own."""
         by_rate: dict[float, list[str]] = {}
@@ -147,7 +148,7 @@ class Acquisition:
             if self._closed:
                 raise DaqFailure(f"{self._chassis.label}: is closed")
             if not queue and self._fetching:
-                self._turn.wait(self._setup.block + self._chassis.timeout)
+                self._turn.wait(3 * self._setup.block)
             if queue or self._fetching or self._paused or self._closed or self._is_early():
                 return queue.popleft() if queue else None
             self._fetching = True
@@ -158,7 +159,9 @@ class Acquisition:
                 self._release()
             with self._turn:
                 self._fetching = False
-                self._turn.notify_all()
+                others = (one for one in self._queues.values() if one is not queue)
+                if self._paused or self._closed or any(others):
+                    self._turn.notify_all()
         return queue.popleft() if queue else None
 
     def _is_early(self) -> bool:
@@ -235,8 +238,9 @@ class Acquisition:
         """An open thermocouple reads as a number: mostly a huge one, but not always."""
         for alias in self._open_thermocouples():
             samples[int(alias.removeprefix("channel"))] = np.nan
-        is_valid = (samples >= self._lowest) & (samples <= self._highest)
-        if not is_valid.all():
+        lowest, highest = self._valid_for_all
+        if not lowest <= samples.min() <= samples.max() <= highest:
+            is_valid = (samples >= self._lowest) & (samples <= self._highest)
             samples[~(is_valid & is_valid[self._junctions])] = np.nan
 
     def _open_thermocouples(self) -> list[str]:

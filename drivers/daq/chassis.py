@@ -67,10 +67,12 @@ class _Deadlines:
     def unary_unary(self, method: str, **codecs: Any) -> Callable[..., Any]:
         name = method.rpartition("/")[2]
         allowed = self._timeout + _SLOW_CALLS.get(name, 0.0)
+        send = None  # until it is needed, as every task asks for all of some 400 methods
 
         def call(request: Any, metadata: Any = None) -> Any:
+            nonlocal send
             waiting = request.timeout if name == "ReadAnalogF64" else 0.0
-            send = self._channel.unary_unary(method, **codecs)
+            send = send or self._channel.unary_unary(method, **codecs)
             return send(request, metadata=metadata, timeout=allowed + waiting)
 
         return call

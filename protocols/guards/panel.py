@@ -82,12 +82,19 @@ class Guards:
         return self.fluid if isinstance(self.fluid, FlowGuard) else None
 
     def step(self, t: float, power: float) -> None:
+        self._catch_up(t)
         self._raise(self.wall.step(t, power))
         if self.oscillation:
             self.oscillation.step()
 
     def glide(self, t: float, power: float) -> None:
+        self._catch_up(t)
         self._raise(self.wall.glide(t, power))
+
+    def _catch_up(self, t: float) -> None:
+        explained = self.wall.learner.memory.explained(t)
+        for watch in self.wall.watches.values():
+            watch.catch_up(explained)
 
     @property
     def suspect(self) -> bool:
@@ -98,8 +105,7 @@ class Guards:
         """The wall's last rise is judged now, before it cools."""
         self._cut_at = t
         self.read_at_cut = {name: signal.value for name, signal in self.signals.items()}
-        for watch in self.wall.watches.values():
-            watch.catch_up()
+        self._catch_up(t)
         self.rising_at_cut = self.wall.unexplained_rise(t) if self.wall.learner.power else None
         for watch in self.wall.watches.values():
             watch.note_cut()
@@ -164,15 +170,24 @@ class Guards:
         limit = self._experiment.limit_of(signal.name)
         if watch := self.wall.watches.get(signal.name):
             signal.listeners.append(self._listener_for(watch))
-            signal.takes_calmly = watch.takes_calmly
+            signal.takes_calmly = partial(self._takes_calmly, watch)
         elif limit is not None:
             signal.listeners.append(partial(self._see_other, limit))
+
+    def _takes_calmly(
+        self, watch: WallWatch, times: list[float], values: list[float], peak: float
+    ) -> bool:
+        """A wall that has left its corridor, or outlasted it, may fit in a new one."""
+        return watch.takes_calmly(times, values, peak) or (
+            watch.catch_up(self.wall.learner.memory.explained(times[-1]))
+            and watch.takes_calmly(times, values, peak)
+        )
 
     def _listener_for(self, watch: WallWatch) -> Callable[[Signal], None]:
         learner = self.wall.learner
 
         def see(signal: Signal) -> None:
-            if watch.takes_calmly([signal.t], [signal.value], signal.peak):
+            if self._takes_calmly(watch, [signal.t], [signal.value], signal.peak):
                 return
             if trip := watch.see(learner.memory.explained(signal.t)):
                 if trip.reason == "temperature_limit" and signal.channel.role == "preheater":

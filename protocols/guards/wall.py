@@ -32,9 +32,9 @@ class WallWatch:
 
     With room below the limits it must then outgrow any dry patch. Without, suspicion is enough.
 
-    For most of a run a wall is calm: so near its level, and so far from its limit, that no reading
-    could be a spike, a suspect rise or too hot. Such readings are only checked for that, and the
-    statistics catch up with them once a second, or as soon as one reading is not calm.
+    For most of a run a wall is calm: it moves so little, and is so far from its limit, that no
+    reading could be a spike, a suspect rise or too hot. Such readings are only checked against a
+    corridor. The statistics catch up with them once a second, or as soon as a reading leaves it.
     """
 
     FOLLOWING = 3.0  # s: the level is the mean over about this long
@@ -44,7 +44,7 @@ class WallWatch:
     PERSISTENCE = 0.5  # s
     LONGEST = 20.0  # s after which a rise that went no further is the new level
     SPEEDING_UP = 1.6  # a runaway's coming rate over its present one
-    CALM = 0.45 * LEAST_RISE  # K to either side of the level, so that no rise within is suspect
+    CALM = 0.45 * LEAST_RISE  # K to either side of a reading; twice this is no suspect rise
     CATCHING_UP = 1.0  # s
 
     def __init__(self, experiment: Experiment, signal: Signal) -> None:
@@ -77,7 +77,6 @@ class WallWatch:
     def expect(self, dynamics: Dynamics, power: float) -> None:
         """At each step, with what has been learnt by then."""
         self.catch_up()
-        self._explained = math.inf  # until the next reading
         self.limit.look_ahead(lead_time(self._experiment, self.name, dynamics))
         dry_rate = power / dynamics.heat_capacity
         self._is_heated = self._is_wall and dry_rate > 0
@@ -123,42 +122,38 @@ class WallWatch:
         return True
 
     def _corridor(self) -> _Calm | None:
-        low, high = self.level - self.CALM, self.level + self.CALM
+        low, high = self.value - self.CALM, min(self.value, self.level + self.CALM) + self.CALM
         peak = low + self.outliers.LEAP
         is_calm = (
-            self.swing < self.CALM
-            and self._explained * self.CATCHING_UP < self.CALM
-            and low < self.value < high
-            and not (self.suspect or self._is_cut or self._bump[0] > self.LEAST_RISE)
+            self.swing < self.CALM  # or it would only go in and out
+            and self.value < high
+            and not (self.suspect or self._is_cut)
             and self.outliers.is_at_ease
             and self.limit.allows(low, peak)
         )
         return _Calm(low, high, peak, self.t, [], []) if is_calm else None
 
-    def catch_up(self, explained: float = 0.0) -> None:
-        """The rates come out as if each calm reading had been seen. The level and the swing come
-        out nearly so, and err on the low side, which makes a rise suspect sooner.
+    def catch_up(self, explained: float = 0.0) -> bool:
+        """Bring the statistics to where `see` would have. False if there was nothing to do.
+
+        `explained` is the present figure. It is the lowest of the stretch, and so the wariest.
         """
         calm, self._calm = self._calm, None
         if not (calm and calm.times):
-            return
-        times, values, elapsed = calm.times, calm.values, self.t - calm.since
+            return False
+        times, values = calm.times, calm.values
         for t, value in zip(times[-2:], values[-2:], strict=True):
             self.outliers.accept(t, value)
         self._rate = self._rates.see_all(times, values)
         self.limit.see_all(times, values)
-        before, rise = self.level, sum(values) / len(values) - self.level
-        stepping = min(max(rise, 0.0), explained * elapsed)
-        self.level += stepping - (rise - stepping) * math.expm1(-elapsed / self.FOLLOWING)
-        lower, upper = sorted((before, self.level))
-        self._widen(max(values) - upper, lower - min(values), elapsed)
+        self._follow(calm.since, times, values, explained)
+        return True
 
     def see(self, explained: float) -> Trip | None:
         """`explained` is the fastest rise, in K/s, that the recent power can cause."""
         signal, limit, outliers = self.signal, self.limit, self.outliers
         t, value, before = signal.t, signal.value, self.value
         self.catch_up(explained)
-        self._explained = explained
         jumped = outliers.see(
             t,
             value,
@@ -189,7 +184,7 @@ class WallWatch:
             has_room = value + self._unchecked < self._damage  # to put it down to the last step
             is_fast = self._rate > self._rise_rate + (explained if has_room else 0.0)
             if not (is_fast and self._is_heated and rise > self.LEAST_RISE + own_range):
-                self._follow(rise, elapsed, explained)
+                self._follow(t - elapsed, [t], [value], explained)
                 return at_limit
             self.suspect, self.suspect_since = True, t
             self._recent_peak, self._fastest = self._borne_out(rise), 0.0
@@ -204,24 +199,32 @@ class WallWatch:
         before = self.before - self.level
         return min(min(rise, before) + ahead, 2 * before)
 
-    def _follow(self, rise: float, elapsed: float, explained: float) -> None:
-        self._widen(rise, -rise, elapsed)
-        stepping = min(max(rise, 0.0), explained * elapsed)
-        height, top = self._bump
-        if rise < 0.0:  # a rise that was too slow to be suspect may have come and gone, too
-            if height > 2.0 * (self.LEAST_RISE + self.swing) and top - self.value > height / 2:
-                self.passed = max(self.passed, min(height, PATCH))
-            self._bump = (0.0, 0.0)
-        elif rise > height or (rise == height and self.value > top):
-            self._bump = (rise, self.value)
-        self.level += stepping + (rise - stepping) * elapsed / (elapsed + self.FOLLOWING)
+    def _follow(self, t: float, times: list[float], values: list[float], explained: float) -> None:
+        """Readings since `t` that are not suspect. All come by here, hence the local names."""
+        level, above, below, (height, top) = self.level, self._above, self._below, self._bump
+        for now, value in zip(times, values, strict=True):
+            elapsed, t, rise = now - t, now, value - level
+            forgetting = self.MEMORY / (elapsed + self.MEMORY)
+            above, below, stepping = above * forgetting, below * forgetting, explained * elapsed
+            if rise >= 0.0:
+                above = rise if rise > above else above
+                stepping = rise if rise < stepping else stepping
+                if rise > height:
+                    height, top = rise, value
+            else:
+                if -rise > below:
+                    below = max(min(-rise, above + 0.1), below)
+                if height > self.LEAST_RISE:
+                    self._note_bump(height, top - value, min(above, below))
+                height = stepping = 0.0
+            level += stepping + (rise - stepping) * elapsed / (elapsed + self.FOLLOWING)
+        self.level, self._above, self._below, self._bump = level, above, below, (height, top)
+        self.swing = min(above, below)
 
-    def _widen(self, above: float, below: float, elapsed: float) -> None:
-        """The wall has been this far above and below its level."""
-        forgetting = self.MEMORY / (elapsed + self.MEMORY)
-        self._above = max(self._above * forgetting, above)
-        self._below = max(self._below * forgetting, min(below, self._above + 0.1))
-        self.swing = min(self._above, self._below)
+    def _note_bump(self, height: float, fall: float, swing: float) -> None:
+        """A rise that was too slow to be suspect may have come and gone, too."""
+        if height > 2.0 * (self.LEAST_RISE + swing) and fall > height / 2:
+            self.passed = max(self.passed, min(height, PATCH))
 
     def _judge(self, t: float, rise: float, is_rising: bool) -> Trip | None:
         self._fastest = max(self._fastest, self._rate)
