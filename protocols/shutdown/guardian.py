@@ -80,9 +80,9 @@ def _watch(hearing: BinaryIO, speaking: BinaryIO) -> str:
     threading.Thread(target=_listen, args=(hearing, lines), daemon=True).start()
     threading.Thread(target=_pulse, args=(speaking,), daemon=True).start()
     due, excused_until, awake = math.inf, 0.0, time.monotonic()
-    while awake < max(due, excused_until):
+    while (left := max(due, excused_until) - awake) > 0:
         try:
-            line = lines.get(timeout=_TICK)
+            line = lines.get(timeout=min(left, _TICK))
         except queue.Empty:
             line = b"\n"
         if line in _LAST_WORDS:
@@ -90,7 +90,7 @@ def _watch(hearing: BinaryIO, speaking: BinaryIO) -> str:
         before, awake = awake, time.monotonic()
         if awake - before > TIMEOUT / 2 and excused_until < due:
             # This process stood still too, so the whole computer did. Ask once more.
-            excused_until = awake + 4 * _TICK
+            excused_until = awake + 5 * _TICK
         with suppress(ValueError):
             due = awake - float(line) + TIMEOUT
     return "silent"
