@@ -3,6 +3,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
+from guardians import end_guardians
 from hypothesis import settings
 from loopback_only import sitecustomize
 from support import Outcome
@@ -42,6 +43,12 @@ def stays_on_loopback(strays):
     if noted := strays.read_text(encoding="utf-8"):
         strays.write_bytes(b"")
         pytest.fail(f"the test tried to reach beyond 127.0.0.1:\n{noted}")
+
+
+@pytest.fixture(autouse=True)
+def leaves_no_guardian():
+    yield
+    end_guardians()
 
 
 @pytest.fixture

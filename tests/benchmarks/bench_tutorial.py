@@ -5,17 +5,16 @@
 `--patient` lengthens the rig's timeouts, for a computer that is busy with other work.
 """
 
-import argparse
-import os
 import subprocess
 import sys
-import tempfile
 import time
-from contextlib import chdir, suppress
 from pathlib import Path
 
-import psutil
 import tomlkit
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+
+from benchmarks.in_a_window import command_line, follow_parts, save_small
 from PIL import Image
 
 LABCTL = [sys.executable, "-P", "-m", "labctl"]
@@ -156,10 +155,6 @@ def draw_a_figure(run_file, options):
             save_small(picture, options.pictures / "figure.png")
 
 
-def save_small(picture, path):
-    picture.convert("RGB").quantize(128, Image.Quantize.FASTOCTREE).save(path, optimize=True)
-
-
 def from_a_rig_to_a_figure(window, look, options):
     from hands_support import Hands
 
@@ -177,55 +172,9 @@ def from_a_rig_to_a_figure(window, look, options):
     draw_a_figure(run_file, options)
 
 
-def follow_part(part, options):
-    from gui.window import Window
-
-    window, started = Window(), time.monotonic()
-    window.resize(1366, 705)
-    window.show()
-    window.body.refresh()
-
-    def look(name):
-        print(f"{time.monotonic() - started:5.0f} s  {name}", flush=True)
-        if options.pictures:
-            save_small(Image.fromqpixmap(window.grab()), options.pictures / f"{name}.png")
-
-    try:
-        part(window, look, options)
-    except Exception:
-        look("failure")
-        raise
-    finally:
-        window.leave()
-        window.hide()
-        for child in psutil.Process().children(recursive=True):
-            with suppress(psutil.NoSuchProcess):
-                child.kill()
-
-
 def main():
     parts = {"demo": watch_the_demo, "rig": from_a_rig_to_a_figure}
-    parser = argparse.ArgumentParser()
-    parser.add_argument("parts", nargs="*", default=list(parts))
-    parser.add_argument("--patient", action="store_true")
-    parser.add_argument("--pictures", type=lambda text: Path(text).resolve())
-    options = parser.parse_args()
-    sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
-    os.environ["QT_QPA_PLATFORM"] = "offscreen"
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as sandbox:
-        os.environ["LABCTL_SANDBOX"] = sandbox  # apart from other runs on this computer
-        from PySide6.QtWidgets import QApplication
-
-        import gui.review.files
-
-        application = QApplication([])
-        gui.review.files.show_file = lambda path: None  # no browser
-        for name in options.parts:
-            (folder := Path(sandbox, name)).mkdir()
-            os.environ["LABCTL_WINDOW_SETTINGS"] = str(Path(sandbox, f"{name}.ini"))
-            with chdir(folder):
-                follow_part(parts[name], options)
-        application.quit()
+    follow_parts(parts, command_line(parts).parse_args())
 
 
 if __name__ == "__main__":

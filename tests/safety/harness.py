@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
+from guardians import end_guardians
 from support import LABCTL
 from wire_support import Simulator, serve, wait_for
 
@@ -164,8 +165,6 @@ def running(rig, *arguments, protocol=BRISK, resume=False, ask=False, launcher=L
     try:
         yield controller
     finally:
-        for guardian in filter(None, (controller.guardian, *guardians_of(process.pid))):
-            with suppress(psutil.Error):
-                guardian.kill()
         process.kill()
         process.communicate()
+        end_guardians()

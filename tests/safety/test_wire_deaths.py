@@ -2,9 +2,11 @@
 
 import json
 import random
+import socket
 import sys
 
 import pytest
+from guardians import end_guardians, own_guardians
 from safety.harness import is_gone, running, wire_rig
 from safety.trials import BLOWS, guardian_notes, kill_and_inspect, kill_both, strike
 from wire_support import wait_for
@@ -55,6 +57,20 @@ def test_a_killed_run_keeps_its_data_tells_the_user_and_resumes_at_once(tmp_path
     assert [note.data["cause"] for note in guardian_notes(first.run_file)] == ["ended", "ended"]
     wait_for(lambda: told.exists() and told.read_text().count("\n") == 2)
     assert list(map(json.loads, told.read_text().splitlines())) == [["guardian", "true"]] * 2
+
+
+def test_the_harness_ends_a_guardian_that_is_left_trying():
+    with socket.socket() as refusing:
+        refusing.bind(("127.0.0.1", 0))
+        address = f"TCPIP0::127.0.0.1::{refusing.getsockname()[1]}::SOCKET"
+        rig = '[heater]\nsupply = "supply"\n[instruments.supply]\ndriver = "keysight-n5700"\n'
+        client = GuardianClient(Document(f'{rig}address = "{address}"', "rig.toml"), None)
+        client.start()
+        client.wait_ready()
+        client.release(False)
+        (guardian,) = own_guardians()
+        end_guardians()
+        wait_for(lambda: is_gone(guardian))
 
 
 def test_a_guardian_that_cannot_start_says_why():

@@ -51,7 +51,6 @@ def open_window(qtbot):
         window.deleteLater()
     QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
     gc.collect(1)
-    # Guardians too, which would otherwise try for ever to reach a simulator that is gone.
     for child in set(psutil.Process().children(recursive=True)) - before:
         with suppress(psutil.NoSuchProcess):
             child.kill()
