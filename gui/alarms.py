@@ -67,7 +67,8 @@ class Alarms(Banner):
             return
         others = len(self.waiting) - 1
         more = f"{words.count(others, 'other curve')} ended too." * bool(others)
-        detail = curve.detail and f"{words.sentence(curve.detail).rstrip('.')}."
+        detail = words.sentence(curve.detail).rstrip(".")
+        detail = "" if detail in ("", title) else f"{detail}."
         self.say(title, f"{heater_state(curve, record)[0]} {detail} {more}", tone)
 
     def _acknowledge(self) -> None:
@@ -89,7 +90,7 @@ def _gravity(curve: Curve) -> int:
 
 def _trouble(feed: Feed, sight: Sight) -> tuple[str, str] | None:
     """What the window cannot vouch for."""
-    advice = "" if feed.simulated else " Press F12 to switch the heater off directly."
+    advice = "" if feed.is_rehearsal else " Press F12 to switch the heater off directly."
     if sight.link == "silent":
         return "The controller does not answer", f"The values shown are stale.{advice}"
     if sight.link == "lost" and sight.status:

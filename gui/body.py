@@ -232,7 +232,9 @@ class Body(QWidget):
             subject = f"{feed.experiment.rig.name} · {feed.path.name}"
             speed = status.speed if (status := feed.sight().fresh) else None
             pace = "" if speed in (None, 1) else f" · {speed:g} ×" if speed else " · full speed"
-            show(subject, feed.simulated, pace)
+            if feed.simulated and not feed.is_rehearsal and "(simulated)" not in subject:
+                subject = f"Simulated instruments · {subject}"
+            show(subject, feed.is_rehearsal, pace)
         elif launch and going:
             show(launch.order.run_file.name, launch.order.simulate)
         elif page == REVIEW and any(run.simulated for run in self.review.shown):

@@ -1,8 +1,10 @@
 """Values and states as the operator reads them."""
 
 import math
+import os
 import re
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 from gui.theme import Tone
 from labctl import units
@@ -133,6 +135,13 @@ def crisis(curve: Curve) -> str:
     return f"{number(curve.chf.value, flux)}{margin} {flux.shown}"
 
 
+def place(path: Path | str) -> str:
+    """With the home folder as `~`, where people know that sign."""
+    if os.name == "nt" or not Path(path).is_relative_to(home := os.path.expanduser("~")):  # noqa: PTH111
+        return str(path)
+    return str("~" / Path(path).relative_to(home))
+
+
 def sentence(text: str) -> str:
     """With a capital, unless it starts with a name such as `p_in`, whose case matters."""
     return text[:1].upper() + text[1:] if re.match(r"[a-z-]+\b", text) else text
@@ -144,4 +153,4 @@ def event(one: Event) -> str:
         return one.message
     said, _, detail = one.message.partition(": ")
     titles = [title for reason, (title, _) in ENDINGS.items() if reason == said]
-    return f"{titles[0]}. {sentence(detail)}" if titles else sentence(one.message)
+    return ". ".join(dict.fromkeys([*titles, sentence(detail if titles else one.message)]))

@@ -1,7 +1,9 @@
-"""Read a text file however it was saved."""
+"""Read a text file however it was saved, and replace one safely."""
 
 import codecs
+import os
 import re
+import shutil
 from pathlib import Path
 
 from labctl.bounds import KEPT_BYTES, Bound
@@ -94,3 +96,19 @@ def unicode_of(data: bytes) -> str | None:
     except UnicodeDecodeError:
         return None
     return "utf-8"
+
+
+def replace_text(path: Path, text: str) -> None:
+    """Whole or not at all, in UTF-8, with the file's own line endings and permissions."""
+    with path.open("r+b") as file:  # fails for a read-only file, which a rename would not
+        newline = "\r\n" if b"\r\n" in file.read() else "\n"
+    beside = path.with_name(f".{path.name}.{os.getpid()}.new")
+    try:
+        with beside.open("w", encoding="utf-8", newline=newline) as new:
+            new.write(text)
+            new.flush()
+            os.fsync(new.fileno())
+        shutil.copymode(path, beside)
+        beside.replace(path)
+    finally:
+        beside.unlink(missing_ok=True)

@@ -87,7 +87,10 @@ class Commissioning(Task):
             ]
             self.guide.remark(" ".join(remarks))
         if self.result["record"] and not self.result["simulated"]:
-            self.outcome.say(f"The record is {self.result['record']}", "muted")
+            record = Path(self.result["record"])
+            is_beside = record.parent.resolve() == Path(self.rig_name).resolve().parent
+            where = f"{record.name}, beside the rig file" if is_beside else words.place(record)
+            self.outcome.say(f"The record is {where}", "muted")
         if self.guide.was_stopped:
             return False
         for key, value in self._measured.items():

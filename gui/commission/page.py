@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
 from PySide6.QtGui import QShowEvent
@@ -89,7 +90,8 @@ class CommissionPage(Page):
         except InputError as error:
             self._problem = f"Mend the rig on the Rig page. {str(error).splitlines()[0]}"
             self.commissioning.standing.say("")
-        self.about.say(f"{rig.name}  ·  {name}" if rig and rig.name != name else name)
+        file = str(Path(*Path(name).parts[-2:]))
+        self.about.say(f"{rig.name}  ·  {file}" if rig and rig.name != name else file)
         for task in self._tasks.values():
             task.show_rig(name, rig)
         self._dress()

@@ -1,5 +1,6 @@
 """What commissioning and calibrating share: guidance and a start, a result, and applying it."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,7 @@ from gui.widgets import (
 )
 from labctl.config import Document, Rig, shipped
 from labctl.errors import InputError
+from labctl.served import is_served
 
 
 class Task(QWidget):
@@ -139,10 +141,18 @@ class Task(QWidget):
             )
             self.guide.remark("" if is_stopped else complaint)
         elif self.conclude():
-            if self.result["simulated"]:
+            is_barred = self.result["simulated"] and not self._is_practice()
+            if is_barred:
                 self.outcome.say("Simulated values are never applied to a rig.", "simulated")
-            self.apply.setVisible(bool(self._subject) and not self.result["simulated"])
+            self.apply.setVisible(bool(self._subject) and not is_barred)
         self.changed.emit()
+
+    def _is_practice(self) -> bool:
+        """A rig on simulated instruments may take what has been found on them."""
+        with suppress(InputError):
+            if self._subject and not self.simulate:
+                return is_served(Document.read(self._subject).text)
+        return False
 
     def _apply(self) -> None:
         """To the file as it is now, whole or not at all."""

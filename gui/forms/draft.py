@@ -1,8 +1,6 @@
 """A TOML file while it is being edited."""
 
-import os
 import re
-import shutil
 from copy import deepcopy
 from dataclasses import replace
 from itertools import pairwise
@@ -12,6 +10,7 @@ from typing import Any
 from gui.forms.rewriting import merged, renamed, rewritten, same
 from labctl.config import Document
 from labctl.errors import InputError
+from labctl.text import replace_text
 
 Key = tuple[str | int, ...]
 Errors = dict[str, str]
@@ -129,15 +128,4 @@ class Draft:
         if Document.read(target).text != self.saved.text:
             cause = "has been changed by another program since it was opened"
             raise InputError(cause, file=target, remedy="Look it over, and save again.")
-        with target.open("r+b") as file:  # fails for a read-only file, which a rename would not
-            newline = "\r\n" if b"\r\n" in file.read() else "\n"
-        beside = target.with_name(f".{target.name}.new")
-        try:
-            with beside.open("w", encoding="utf-8", newline=newline) as new:
-                new.write(text)
-                new.flush()
-                os.fsync(new.fileno())
-            shutil.copymode(target, beside)
-            beside.replace(target)
-        finally:
-            beside.unlink(missing_ok=True)
+        replace_text(target, text)

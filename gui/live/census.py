@@ -120,4 +120,4 @@ def _described(path: Path) -> tuple[str, bool]:
 @lru_cache(maxsize=64)
 def _read(path: Path, inode: int) -> tuple[str, bool]:
     with open_run(path) as run:
-        return run.rig.name, not run.simulated
+        return run.rig.name, not run.is_rehearsal

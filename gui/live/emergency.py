@@ -87,7 +87,7 @@ def stored_rig(run_file: Path) -> str | None:
     """A real run's rig. A live run of this user's still has its own libraries used by `off`."""
     with open_run(run_file) as run:
         stored = Document(run.revisions()[-1].rig, f"the rig in {run_file}")
-        return None if run.simulated else without_executables(stored).text
+        return None if run.is_rehearsal else without_executables(stored).text
 
 
 def _switch_off(rig_text: str) -> StopResult:

@@ -103,7 +103,7 @@ class Feed:
         self.run = open_run(path)
         try:
             self.meta = self.run.meta
-            self.simulated = bool(self.meta["simulated"])
+            self.is_rehearsal, self.simulated = self.run.is_rehearsal, self.run.simulated
             self.controlled = "instruments" in self.meta
             """False for a run that was made from a table or a log."""
             self.experiment = self.run.experiment

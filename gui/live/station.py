@@ -110,7 +110,7 @@ class Station(QObject):
         if feed := self.feed:
             sight, stored = feed.sight(), feed.experiment.rig_document
             known_off = any(curve.off_confirmed for curve in sight.record.curves[-1:])
-            real = feed.controlled and not feed.simulated
+            real = feed.controlled and not feed.is_rehearsal
             if sight.going or sight.link == "waiting":
                 return feed.path, True, lambda: without_executables(stored).text if real else None
             if real and (sight.status or not known_off):

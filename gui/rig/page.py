@@ -12,6 +12,7 @@ from PySide6.QtWidgets import QPushButton
 
 from gui import words
 from gui.forms.following import Follower
+from gui.forms.saving import TOML, choose_file, saved
 from gui.forms.tabs import FormTabs, Tab
 from gui.live.background import explain
 from gui.pages import SET_UP, Page, Shared
@@ -22,7 +23,6 @@ from gui.rig.probe import Probe
 from gui.rig.saving import ask_twice
 from gui.rig.serving import Served
 from gui.rig.starts import KINDS, start_of
-from gui.setup.files import TOML
 from gui.setup.start import SIMULATOR
 from gui.sheets import Answer, Sheet, pick_files
 from gui.widgets import Banner, Card, Label, Line, button, column, menu_button, row
@@ -56,7 +56,7 @@ class RigPage(Page):
         hint = "Open a copy of this rig whose instruments are those of labctl simulate"
         self.practise = button("Practise", self._serve, hint=hint)
         self.revert = button("Revert", lambda: self._leave_for(partial(self._open, self._source)))
-        self.save_as = button("Save as…", self._save_as)
+        self.save_as = button("Save as…", partial(self._save, ask=True))
         self.save = button("Save", self._save, "accent", "The file's comments are kept")
         self.back = button("Back to the rig", lambda: self._leave_for(self._end_serving))
         self.banner = Banner(self.back)
@@ -203,7 +203,7 @@ class RigPage(Page):
         else:
             self.banner.hide()
         is_example = self._source in shipped("rig")
-        name = Path(served.original).name if served and is_copy else self._source
+        name = Path(served.original).name if served and is_copy else words.place(self._source)
         self.title.say(f"{self._source}  ·  example" if is_example else name or "A new rig")
         wrong = len(self.editing.errors)
         state = [f"{wrong} to mend"] * bool(wrong) + ["not saved"] * self._edited
@@ -245,15 +245,9 @@ class RigPage(Page):
         elif self.probe.watching:
             self.probe.ask(self.verdict.document, list(now), watch=True)
 
-    def _save(self) -> None:
-        if self.draft and self.draft.path:
-            self._save_to(self.draft.path)
-        else:
-            self._save_as()
-
-    def _save_as(self) -> None:
-        start = self.draft.path if self.draft and self.draft.path else Path.cwd() / "rig.toml"
-        pick_files(self, "Save the rig as", start, TOML, self._save_to, new=True)
+    def _save(self, *, ask: bool = False) -> None:
+        if self.draft:
+            choose_file(self, self.draft, "rig", "rig", self._save_to, ask=ask)
 
     def _save_to(self, path: Path, agreed: list[str] | None = None) -> None:
         if not self.draft:
@@ -261,12 +255,8 @@ class RigPage(Page):
         if (risks := self.draft.risks()) and risks != agreed:
             ask_twice(self, risks, partial(self._save_to, path, risks))
             return
-        try:
-            self.draft.save(path)
-        except InputError as error:
-            Sheet(self, "The rig was not saved", str(error))
-            return
-        self._choose(str(self.draft.path))
+        if saved(self, self.draft, "rig", path):
+            self._choose(str(self.draft.path))
 
     def _serve(self) -> None:
         if self._pause.isActive():

@@ -22,7 +22,8 @@ class Served(QObject):
         """`rig` has its calibrations written in. `original` is its path or shipped name."""
         super().__init__(owner)
         self.original = original
-        folder = Path(tempfile.mkdtemp(prefix="simulated-", dir=scratch)).resolve()
+        folder = Path(tempfile.mkdtemp(prefix="simulated-", dir=scratch), "practice").resolve()
+        folder.mkdir()  # Set up shows this name beside the file's
         self.copy, self._output = folder / "simulated-rig.toml", folder / "output.txt"
         data = rig.data()
         changes = {key: value for key, value in rig.assumed.items() if not rig.states(*key)}

@@ -159,7 +159,7 @@ class RunPage(Page):
         assert self.feed
         from protocols.control.resuming import latest_documents  # it brings the correlations
 
-        experiment, path, simulated = self.feed.experiment, self.feed.path, self.feed.simulated
+        experiment, path, simulated = self.feed.experiment, self.feed.path, self.feed.is_rehearsal
         speed = self._preferences.text("speed", USUAL_SPEED)
         with Run(path) as run:
             protocol, rig = latest_documents(run)

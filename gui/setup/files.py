@@ -8,6 +8,7 @@ from pathlib import Path
 from PySide6.QtWidgets import QGridLayout, QWidget
 
 from gui import words
+from gui.forms.saving import TOML
 from gui.preferences import Preferences
 from gui.sheets import pick_files
 from gui.widgets import Choice, Label, Line, button
@@ -16,7 +17,6 @@ from labctl.config import Rig, shipped
 from labctl.config.document import Sort
 
 FIRST: dict[Sort, str] = {"rig": "chip-heater-c", "protocol": "boiling-curve"}
-TOML = "TOML files (*.toml);;All files (*)"
 
 
 class Files(QWidget):

@@ -10,18 +10,19 @@ from shiboken6 import isValid
 
 from gui import words
 from gui.forms.following import Contents, Follower, contents
+from gui.forms.saving import choose_file, saved
 from gui.forms.tabs import FormTabs
 from gui.live.background import explain, in_thread
 from gui.live.launch import Order, new_run_file
 from gui.pages import Page, Shared
 from gui.setup.draft import ProtocolDraft, Verdict
-from gui.setup.files import FIRST, TOML, Files
+from gui.setup.files import FIRST, Files
 from gui.setup.form import TABS, ProtocolEditing
 from gui.setup.preflight import Preflight
 from gui.setup.preview import Preview
 from gui.setup.question import ask_to_heat
 from gui.setup.start import StartBar
-from gui.sheets import Answer, Sheet, pick_files
+from gui.sheets import Answer, Sheet
 from gui.widgets import Card, Label, Line, button, column, row, split
 from labctl.config import Document, Experiment, Protocol, shipped
 from labctl.config.document import Sort
@@ -46,7 +47,7 @@ class SetupPage(Page):
         self._editing = ProtocolEditing(self)
         self.form = FormTabs(self._editing, Protocol, TABS)
         self.save = button("Save", self._save, hint="The file's comments are kept")
-        self.save_as = button("Save as…", self._save_as)
+        self.save_as = button("Save as…", partial(self._save, ask=True))
         self.preview = Preview(shared.calculator)
         self.preflight = Preflight(shared.scratch, self._check)
         self.start = StartBar(shared.preferences)
@@ -239,28 +240,15 @@ class SetupPage(Page):
         is_own = bool(self.draft and self.draft.path)
         self.state.say("Changed, not saved" if edited else "Saved" * is_own)
 
-    def _save(self) -> None:
-        if self.draft and self.draft.path:
-            self._save_to(self.draft.path)
-        else:
-            self._save_as()
-
-    def _save_as(self) -> None:
-        assert self.draft
-        start = self.draft.path or Path.cwd() / f"{self.draft.name}.toml"
-        pick_files(self, "Save the protocol as", start, TOML, self._save_to, new=True)
+    def _save(self, *, ask: bool = False) -> None:
+        if self.draft:
+            choose_file(self, self.draft, "protocol", self.draft.name, self._save_to, ask=ask)
 
     def _save_to(self, path: Path) -> None:
-        if not self.draft or not self._experiment():
-            return
-        try:
-            self.draft.save(path)
-        except InputError as error:
-            Sheet(self, "The protocol was not saved", str(error))
-            return
-        self.names["protocol"] = str(self.draft.path)
-        self._preferences.keep_first("protocol", self.names["protocol"])
-        self._load()
+        if self.draft and self._experiment() and saved(self, self.draft, "protocol", path):
+            self.names["protocol"] = str(self.draft.path)
+            self._preferences.keep_first("protocol", self.names["protocol"])
+            self._load()
 
     def _check(self) -> None:
         if self.draft and self._experiment():

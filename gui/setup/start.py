@@ -102,7 +102,8 @@ class StartBar(QFrame):
         self._obstacle = obstacle
         self.go.setEnabled(not obstacle)
         self.manual.setEnabled(not obstacle)
-        self.remark.say(obstacle or f"Writes to {self.folder}", "warn" if obstacle else "faint")
+        writes = f"Writes to {words.place(self.folder)}"
+        self.remark.say(obstacle or writes, "warn" if obstacle else "faint")
 
     def _dress(self) -> None:
         self._rehearsal.setVisible(self.simulate)

@@ -42,10 +42,10 @@ def of_run(
         found.notes.append(
             f"{found.name} keeps its own {', '.join(unused)}; `labctl reduce --set` changes a run"
         )
-    if run.has_simulated_data:
+    if run.simulated:
         found.notes.append(f"{found.name} is a simulated run")
     found.pool, found.in_channels = not run.rig.apparatus.flows, _in_channels(run.rig)
-    return replace(found, simulated=run.has_simulated_data, rig=run.rig.name)
+    return replace(found, simulated=run.simulated, rig=run.rig.name)
 
 
 def last_stable(points: Sequence[Point]) -> Point | None:

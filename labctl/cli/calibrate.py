@@ -126,6 +126,7 @@ def sensors(
         units.split(reference_uncertainty)  # before an afternoon at the bath, not after
     if source is None:
         guide = _guide(rig, settings, target, simulate, seed, yes)
+        simulate = guide.simulated
         if protocol:
             comparisons.same_kind(guide.rig, references, channels)
             source = guide.run(protocol)

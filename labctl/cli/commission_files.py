@@ -17,6 +17,8 @@ from labctl.config import Document, Experiment
 from labctl.errors import InputError
 from labctl.plain import finite
 from labctl.runfile.writer import now, refuse_existing
+from labctl.served import is_served
+from labctl.text import replace_text
 from protocols.planning.commissioning.findings import Findings
 
 _KEYS = {
@@ -52,6 +54,7 @@ def save(
         "date": now(),
         "rig": experiment.rig.name,
         "simulated": simulated,
+        "simulated_instruments": simulated or is_served(document.text),
         "wiring": commissioned.fingerprint(experiment.rig),
         "labctl": __version__,
     }
@@ -125,19 +128,9 @@ def write_values(path: Path, values: dict[str, str]) -> Path:
         raise InputError("is read-only", file=path)
     edited = Document.read(path).edited({("heater", key): one for key, one in values.items()})
     edited.data()
-    newline = "\r\n" if b"\r\n" in path.read_bytes() else "\n"
     kept = free_name(path.with_name(f"{path.name}.{datetime.now():%Y%m%d-%H%M%S}.bak"))
     shutil.copy2(path, kept)
-    draft = path.with_name(f".{path.name}.{os.getpid()}.new")
-    try:
-        with draft.open("wb") as file:
-            file.write(edited.text.replace("\n", newline).encode())
-            file.flush()
-            os.fsync(file.fileno())
-        shutil.copymode(path, draft)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    replace_text(path, edited.text)
     return kept
 
 

@@ -24,6 +24,7 @@ from labctl.cli.terminal import print_alarms, print_outcome
 from labctl.config import Experiment, Rig, Steady, load_experiment
 from labctl.errors import InputError, InstrumentError
 from labctl.fluids import get_fluid
+from labctl.served import is_served
 from protocols.acquisition.sampling import Row
 from protocols.planning.preview import Preview
 from protocols.planning.targets import target_for
@@ -47,6 +48,10 @@ class Guide:
     @property
     def rig(self) -> Rig:
         return self._experiment("adiabatic").rig
+
+    @property
+    def simulated(self) -> bool:
+        return self.simulate or is_served(self._experiment("adiabatic").rig_document.text)
 
     def run_for(self, kind: str) -> Path:
         """The shipped protocol for a kind of calibration, fitted to the rig."""

@@ -33,6 +33,7 @@ class Answer:
     revision: int | None = None
     """The one that holds these results; None if they are in no file."""
     notes: list[str] = field(default_factory=list)
+    simulated: bool = False
 
 
 @reads_tables
@@ -89,6 +90,8 @@ def command(
                 remedy="Leave them out. A new reduction is added to the file, beside the old.",
             )
         answer = _of_run(source, rig, settings, calibration, number)
+        with open_run(source) as run:
+            answer = replace(answer, simulated=run.simulated)
     else:
         if number is not None:
             raise InputError("is no run file", file=source, remedy="Leave out --revision.")
@@ -120,17 +123,18 @@ def _of_tables(
     reducer = Reducer(rig)
     pieces = in_sequence([reduce_file(one, reading, reducer, protocol, rows) for one in sources])
     points, curves, notes = as_curves(pieces, rig, one=one_curve)
+    tables = [piece.recording.table for piece in pieces]
+    simulated = any(table.simulated for table in tables)
     if target:
-        tables = [piece.recording.table for piece in pieces]
         meta: dict[str, Any] = {"source": source_of(pieces), "notes": notes}
-        meta["simulated"] = any(table.simulated for table in tables)
+        meta["simulated"] = simulated
         if len(tables) > 1:
             meta["sources"] = [table.path.name for table in tables]
         if pieces[0].is_log and tables[0].start:
             meta["started"] = tables[0].start.isoformat()
         timed = [(piece.times, piece.recording) for piece in pieces]
         write_run(target, timed, points, curves, (document.text, rule.text), meta)
-    return Answer(points, curves, target, 1 if target else None, notes)
+    return Answer(points, curves, target, 1 if target else None, notes, simulated)
 
 
 def _of_run(
@@ -173,6 +177,7 @@ def _as_json(answer: Answer) -> dict[str, Any]:
         ],
         "run_file": answer.run_file and str(answer.run_file),
         "revision": answer.revision,
+        "simulated": answer.simulated,
         "notes": answer.notes,
     }
 
@@ -197,6 +202,8 @@ def _show(answer: Answer, budget: bool) -> None:
         if curve.chf:
             out.print(crisis_line(curve.chf))
     out.print("± is 95 %." if answer.points else "There are no points.")
+    if answer.simulated:
+        out.print("These results are simulated, not measured.")
     if answer.run_file and answer.revision:
         out.print(f"Revision {answer.revision} of {answer.run_file}", soft_wrap=True)
 

@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass
 from datetime import datetime
 from pathlib import Path
 
-from labctl import connections, link
+from labctl import connections, link, served
 from labctl.cli.terminal import watching
 from labctl.commissioned import standing
 from labctl.config import Experiment
@@ -146,6 +146,8 @@ def execute(
                 remarks.append(
                     "The computer could not be kept from sleeping; see that it does not."
                 )
+            if guardian and served.is_served(experiment.rig_document.text, identities.values()):
+                remarks.append(served.WARNING)
             writer = _writer(experiment, run_file, rehearsal, identities, earlier, notebook)
             if procedure:
                 writer.set_meta("procedure", asdict(procedure))

@@ -18,13 +18,11 @@ from labctl.cli.simulated_person import attending
 from labctl.config import rig_document, rig_from
 from labctl.errors import InputError
 from labctl.plain import finite
+from labctl.served import HEADING
 from simulators.faults import FAULTS, parse_fault
 from simulators.simulation import Simulation
 from simulators.wire.rig import TICK, ServedRig
 
-_HEADING = (
-    "# Written by `labctl simulate`. Its addresses are simulated, and last while that runs.\n"
-)
 _ENDING = ("SIGINT", "SIGTERM", "SIGBREAK")
 
 
@@ -66,7 +64,7 @@ def command(
             gc.freeze()  # a full collection of what the libraries loaded would stall the servers
             served.live.log = write
             served.tick()
-            _publish(rig_out, _HEADING + served.document.text)
+            _publish(rig_out, HEADING + served.document.text)
             addresses = {name: one.settings["address"] for name, one in served.servers.items()}
             for name, address in addresses.items():
                 err.print(f"{name}: {address}")

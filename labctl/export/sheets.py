@@ -44,6 +44,7 @@ def provenance(run: Run) -> dict[str, str]:
     facts = {
         "run_file": run.path.name,
         **{key: value for key, value in run.meta.items() if not key.startswith("fluid_table")},
+        "simulated": run.simulated,
         "rig": revision.rig,
         "revision": revision.number,
         "revision_created": revision.created,

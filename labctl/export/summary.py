@@ -54,7 +54,7 @@ def summary(run: Run, chosen: Sequence[str] = ()) -> Sheet:
             spreads = display.spreads(column, rows[SPREAD + name])
             least = np.where(spreads > 0, np.maximum(spreads, 10.0**-decimals), spreads)
             columns[Field(f"± {column.label.lower()}, 95 %", "")] = np.round(least, decimals)
-    marks = ["SIMULATED"] * run.has_simulated_data
+    marks = ["SIMULATED"] * run.simulated
     columns[Field("Remarks", None)] = [
         "; ".join(filter(None, (*marks, x))) for x in rows["remarks"]
     ]

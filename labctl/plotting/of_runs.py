@@ -217,7 +217,7 @@ class OfRuns:
             own=own,
             conditions=(*_CONDITIONS, *more),
             hollow="Not steady",
-            simulated=any(series.run.has_simulated_data for series in self._everything),
+            simulated=any(series.run.simulated for series in self._everything),
         )
 
 

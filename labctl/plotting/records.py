@@ -150,12 +150,10 @@ def _rig_names(everything: Sequence[Series], names: Mapping[str, str]) -> list[s
     shapes: dict[str, set[str]] = {}
     for one in everything:
         shapes.setdefault(one.run.rig.name, set()).add(repr(sizes(one.run.rig)))
-    mixed = len({one.run.has_simulated_data for one in everything}) > 1
+    mixed = len({one.run.simulated for one in everything}) > 1
     found = []
     for one in everything:
         name, stem = one.run.rig.name, one.run.path.stem
         which = f" ({names.get(stem, stem)})" * (len(shapes[name]) > 1)
-        found.append(
-            names.get(name, name) + which + " (simulated)" * (mixed and one.run.has_simulated_data)
-        )
+        found.append(names.get(name, name) + which + " (simulated)" * (mixed and one.run.simulated))
     return found

@@ -108,7 +108,7 @@ def _joined(found: list[Series]) -> list[Series]:
     for one in found:
         plateau = len(one.points) == curves_in[id(one.run)] == 1
         if plateau and one.curve.stop_reason == "completed" and not one.curve.chf:
-            key = one.run.rig.name, repr(one.run.rig.section), one.run.has_simulated_data
+            key = one.run.rig.name, repr(one.run.rig.section), one.run.simulated
             lone.setdefault(key, []).append(one)
     for group in (group for group in lone.values() if len(group) > 1):
         group.sort(key=lambda one: one.points[0].result.values.get("heat_flux_W_m2") or 0.0)

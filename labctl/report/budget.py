@@ -36,7 +36,7 @@ def budget_charts(everything: list[Series], omitted: list[str]) -> Iterator[Char
         "uncertainty",
         caption,
         partial(_budget, point),
-        series.run.has_simulated_data,
+        series.run.simulated,
         figures.DOUBLE_COLUMN,
         58,
     )

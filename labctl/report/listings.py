@@ -39,7 +39,7 @@ def curves_grid(everything: list[Series], display: Display) -> Grid:
         "How each curve ended. CHF is on the footprint, with its 95 % uncertainty.",
         [*headings, Heading("Ending")],
         list(map(line, everything)),
-        any(series.run.has_simulated_data for series in everything),
+        any(series.run.simulated for series in everything),
     )
 
 
@@ -68,7 +68,7 @@ def points_grid(series: Series, display: Display) -> Grid:
             list(line)
             for line in zip((str(p.number) for p in points), *columns, remarks, strict=True)
         ],
-        series.run.has_simulated_data,
+        series.run.simulated,
     )
 
 

@@ -35,8 +35,7 @@ _UNCERTAIN = {"heat_flux_W_m2": "the heat flux", "htc_W_m2K": "the heat transfer
 def methods_paragraph(run: Run, curves: list[Series]) -> str:
     points = [point for series in curves for point in series.kept]
     sentences = [
-        "These results come from a simulated rig, and are not measurements."
-        * run.has_simulated_data,
+        "These results come from a simulated rig, and are not measurements." * run.simulated,
         _section(run.rig),
         _conditions(run.rig, points),
         *_procedure(run, curves),

@@ -30,7 +30,7 @@ def history_charts(runs: list[Run]) -> Iterator[Chart]:
                 name,
                 caption,
                 partial(_history, run),
-                run.has_simulated_data,
+                run.simulated,
                 figures.DOUBLE_COLUMN,
                 75,
             )
@@ -43,9 +43,7 @@ def trip_charts(everything: list[Series]) -> Iterator[Chart]:
             which = f"{series.name}, {series.label}".removesuffix(", ")
             caption = f"{which}: the seconds around the trip ({ENDINGS[series.curve.stop_reason]})."
             caption += " Calibrated as during the run." * (series.run.revision > 1)
-            yield Chart(
-                name, caption, partial(_trip, series), series.run.has_simulated_data, height=100
-            )
+            yield Chart(name, caption, partial(_trip, series), series.run.simulated, height=100)
 
 
 def _electrical(rig: Rig) -> list[str]:

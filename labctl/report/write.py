@@ -119,7 +119,7 @@ class _Report:
                 yield f"{run.path.name}: {words}" if len(self.runs) > 1 else str(words)
 
     def _warnings(self) -> Iterator[str]:
-        if simulated := [run.path.name for run in self.runs if run.has_simulated_data]:
+        if simulated := [run.path.name for run in self.runs if run.simulated]:
             yield f"Simulated, not measured: {', '.join(simulated)}."
         for run in self.runs:
             lasting = (event.message for event in run.events() if event.data.get("lasting"))

@@ -22,6 +22,7 @@ from labctl.records import RESULTS, Crisis, Curve, Event, Point, Result
 from labctl.runfile import schema
 from labctl.runfile.recalibration import Recalibration
 from labctl.runfile.schema import quoted
+from labctl.served import is_served
 
 if TYPE_CHECKING:
     import pandas
@@ -54,18 +55,18 @@ class Run:
         return {key: json.loads(value) for key, value in self._query("SELECT * FROM meta")}
 
     @property
-    def simulated(self) -> bool:
+    def is_rehearsal(self) -> bool:
+        """Whether no real driver took part, so that there is nothing to switch off."""
         return bool(self.meta["simulated"])
 
     @cached_property
-    def has_simulated_data(self) -> bool:
-        """Also true of a run through the real drivers, if an instrument said that it is simulated.
+    def simulated(self) -> bool:
+        """Also true of a run through the real drivers on the instruments of `labctl simulate`.
 
-        Those of `labctl simulate` do. Such a run is switched off and resumed as a real one is, but
-        its results are no measurements.
+        Such a run is switched off and resumed as a real one is, but it has measured nothing.
         """
         identities = self.meta.get("instruments") or {}
-        return self.simulated or any("simulated" in str(one).lower() for one in identities.values())
+        return self.is_rehearsal or is_served(self.revisions()[0].rig, identities.values())
 
     @cached_property
     def experiment(self) -> Experiment:

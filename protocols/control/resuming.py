@@ -40,8 +40,8 @@ def earlier_run(path: Path, experiment: Experiment, plan: Preview, *, simulated:
         def refuse(cause: str, remedy: str = "Start a new run.") -> InputError:
             return InputError(cause, file=path, remedy=remedy)
 
-        if run.simulated != simulated:
-            sort, remedy = ("simulated", "Add") if run.simulated else ("real", "Leave out")
+        if run.is_rehearsal != simulated:
+            sort, remedy = ("simulated", "Add") if run.is_rehearsal else ("real", "Leave out")
             raise refuse(f"is a {sort} run", f"{remedy} --simulate.")
         if run.revision > 1:
             raise refuse("has been reduced again with another rig file, so cannot be added to")

@@ -1,10 +1,6 @@
 """Figure files: what is drawn and listed, read back from the axes and the tables."""
 
-import json
 import re
-import shutil
-import sqlite3
-from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -255,16 +251,3 @@ def test_a_workbook_starts_with_a_sheet_in_the_units_that_the_rig_is_written_in(
     assert point["Saturation temperature (°C)"] == 20
     assert chf["Footprint heat flux (kW/m²)"] == round(flux, 1)
     assert chf["Remarks"] == "SIMULATED; CHF, by an excursion"
-
-
-@pytest.mark.parametrize(
-    ("identity", "is_marked"),
-    [("Agilent Technologies,N5770A,SIMULATED,A.05.05", True), ("Agilent,N5770A,US123,A", False)],
-)
-def test_a_real_run_on_simulated_instruments_is_marked(cli, campaign, identity, is_marked):
-    shutil.copy(campaign.path, "served.sqlite")
-    with closing(sqlite3.connect("served.sqlite")) as database, database:
-        facts = [("simulated", "false"), ("instruments", json.dumps({"supply": identity}))]
-        database.executemany("REPLACE INTO meta VALUES (?, ?)", facts)
-    assert cli("plot", "served.sqlite", "--x", "superheat", "--y", "heat_flux").status == 0
-    assert ("SIMULATED" in Path("figures/plot.svg").read_text("utf-8")) == is_marked

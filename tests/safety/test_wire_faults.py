@@ -37,6 +37,7 @@ def test_a_run_through_the_three_real_drivers_takes_points_and_stops_on_dryout(t
         assert result["off_confirmed"] and len(result["points"]) >= 2
         assert result["chf_W_m2"] == pytest.approx(result["points"][-1]["heat_flux_W_m2"])
         assert not rig.log()[-1]["output_on"]
+        assert any("instruments are simulated" in one for one in result["warnings"])
         assert max(line["heater_C"] for line in rig.log()) < 150
 
 

@@ -11,7 +11,8 @@ from journey_support import journey
 def test_from_an_empty_folder_to_a_report(open_window, monkeypatch):
     opened = []
     monkeypatch.setattr("gui.review.files.show_file", opened.append)
-    found = journey(open_window(), "pool", whole=False)
+    window = open_window()
+    found = journey(window, "pool", whole=False)
 
     saved = tomllib.loads(Path("rig.toml").read_text(encoding="utf-8"))
     assert saved["section"]["footprint"] == "1 cm² ± 1 %"
@@ -29,4 +30,5 @@ def test_from_an_empty_folder_to_a_report(open_window, monkeypatch):
     assert powers == pytest.approx([15, 30], rel=0.05)
     assert "my pool (simulated)" in found["report"]
     assert "Simulated, not measured" in found["report"]
+    assert window.windowTitle().startswith("SIMULATED")
     assert [path.name for path in opened] == ["report.html"]
