@@ -8,7 +8,6 @@ out, this one fails at once. A laboratory's own is registered in the entry-point
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -303,7 +302,7 @@ def _block(acquisition: Acquisition, count: int) -> Block | None:
     if not count:
         return None
     start, rows = acquisition.read(count)
-    return Block(start, 1 / acquisition.rate, cast("Sequence[Sequence[float]]", rows))
+    return Block(start, 1 / acquisition.rate, rows)
 
 
 class SimulatedCamera(Camera):

@@ -18,6 +18,7 @@ from simulators.wall_profile import WallProfile
 
 _BURN_OUT = ZERO_CELSIUS + 600
 _LOOP_STEP = 0.099  # s: the loop is slower than the wall, and is advanced less often
+_STILL, _LONGEST_REST = 1e-3, 0.25  # K, s: a wall that would move less is not advanced every step
 _ONSET = 0.3  # s, for boiling to spread over the wall
 _LARGEST_MOVE, _MOST_PARTS = 2.5, 100  # K: a step in which the wall would move further is divided
 _IN_VAPOUR = 30.0  # W/m²K
@@ -61,7 +62,9 @@ class Plant:
         self.wall = self.peak = self._chassis = self._felt_wall = nominal.inlet_temperature
         self.power = self.flux = self._wet_flux = self._delivered = self._boiling = 0.0
         self._nucleated = self._was_heated = self.burnt = self.dry_out = False
-        self._loop_behind = 0.0
+        self._loop_behind = self._wall_behind = 0.0
+        self._may_rest = 0.0
+        """Seconds for which the wall may be left as it is, if nothing disturbs it."""
         self._held = (*nominal, 0.0, self.wall)
         self._heated, self._recent_age = nominal, 0.0
         self._recent: Operating | None = None
@@ -138,6 +141,17 @@ class Plant:
         if self._loop_behind > _LOOP_STEP:
             self._advance_loop(self._loop_behind, faults)
             self._loop_behind = 0.0
+        is_undisturbed = abs(power - self.power) <= 1e-5 * power and not (faults or self.dry_out)
+        if is_undisturbed and self._wall_behind + dt < self._may_rest:
+            self._wall_behind += dt
+            return
+        if self._wall_behind and not is_undisturbed:
+            self._advance_heater(self._wall_behind, self.power)
+        self._advance_heater(self._wall_behind + dt, power)
+
+    def _advance_heater(self, dt: float, power: float) -> None:
+        before, self._wall_behind, self._may_rest = self.wall, 0.0, 0.0
+        is_held = abs(power - self.power) <= 1e-5 * power
         self.power = delivered = power
         if self.soak:
             delivered = power + (self._delivered - power) * math.exp(-dt / self.soak)
@@ -151,10 +165,19 @@ class Plant:
             move *= 10
         if move < _LARGEST_MOVE:
             self._advance_wall(dt)
+            if is_held and self._is_quiet():
+                pace = abs(self.wall - before) / dt
+                self._may_rest = _STILL / max(pace, _STILL / _LONGEST_REST)
             return
         parts = min(int(move / _LARGEST_MOVE) + 1, _MOST_PARTS)
         for _ in range(parts):
             self._advance_wall(dt / parts)
+
+    def _is_quiet(self) -> bool:
+        """Whether the wall can only creep: nothing stirs it, and no crisis is at hand."""
+        is_stirred = self.unrest.exists or self.block or self.soak or self._pool
+        in_crisis = self.patch.size or self._is_dry or self.oscillation.amplitude
+        return not (is_stirred or in_crisis) and self.flux < 0.98 * self.channel.highest
 
     def _advance_wall(self, dt: float) -> None:
         channel = self.channel

@@ -4,6 +4,8 @@ import math
 import random
 from collections.abc import Callable
 from functools import cached_property, lru_cache
+from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -195,8 +197,9 @@ class Acquisition:
         self._sensors, self.rate, self._started, self._noise = sensors, rate, now, noise
         self._capacity = max(self.CAPACITY * rate, 100)
         self._made = self._taken = 0
-        self._rows: list[list[float]] = [[] for _ in sensors]
-        self._chunks: list[Floats] = []
+        self._make = self._array if rate >= self._ARRAYS_FROM else self._lists
+        self._chunks: list[Any] = []
+        """Of readings not yet taken, each with a row for every input."""
         self.closed = self.overflowed = False
         self._coarse = [(row, one) for row, one in enumerate(sensors) if one.readout]
         for sensor in sensors:
@@ -212,33 +215,32 @@ class Acquisition:
         # From now back to the first new reading, so not above zero.
         first = self._started + (self._made + 1) / self.rate - now
         self._made += count
-        if self.rate >= self._ARRAYS_FROM:
-            self._add_array(first, count)
-        else:
-            self._add_lists(first, count)
+        self._chunks.append(chunk := self._make(first, count))
         for index, sensor in self._coarse:
-            row = self._chunks[-1][index] if self._chunks else self._rows[index]
+            row = chunk[index]
             for at in range(count):
-                row[at - count] = sensor.read_out(now + first + at / self.rate, row[at - count])
+                row[at] = sensor.read_out(now + first + at / self.rate, row[at])
         if self._made - self._taken > self._capacity:
             self.skip()
             self.overflowed = True
 
-    def _add_lists(self, first: float, count: int) -> None:
-        noise, rate, rows = self._noise.batch(count * len(self._rows)), self.rate, self._rows
-        for number, sensor in enumerate(self._sensors):
-            value, sigma, row = sensor.reading + first * sensor.trend, sensor.sigma, rows[number]
-            row.append(value + sigma * noise.pop())
+    def _lists(self, first: float, count: int) -> list[list[float]]:
+        draw, rate = self._noise.batch(count * len(self._sensors)).pop, self.rate
+        chunk = []
+        for sensor in self._sensors:
+            value, sigma = sensor.reading + first * sensor.trend, sensor.sigma
+            chunk.append(row := [value + sigma * draw()])
             if count > 1:
                 step = sensor.trend / rate
                 for index in range(1, count):
-                    row.append(value + index * step + sigma * noise.pop())
+                    row.append(value + index * step + sigma * draw())
+        return chunk
 
-    def _add_array(self, first: float, count: int) -> None:
+    def _array(self, first: float, count: int) -> Floats:
         now = np.array([(one.reading, one.trend, one.sigma) for one in self._sensors])
-        chunk = now[:, :2] @ _straight_line(round(first, 9), self.rate, count)
+        chunk: Floats = now[:, :2].dot(_straight_line(round(first * 1e9), self.rate, count))
         chunk += now[:, 2:] * self._noise.array(len(now), count)
-        self._chunks.append(chunk)
+        return chunk
 
     def available(self) -> int:
         return self._made - self._taken
@@ -249,13 +251,16 @@ class Acquisition:
         count = available if count is None or count > available else count
         start = self._started + (self._taken + 1) / self.rate
         self._taken += count
-        if self._chunks:
-            whole = self._chunks[0] if len(self._chunks) == 1 else np.hstack(self._chunks)
+        chunks, self._chunks = self._chunks, []
+        if len(chunks) == 1 and count == available:
+            return start, chunks[0]
+        if chunks and self.rate >= self._ARRAYS_FROM:
+            whole = np.hstack(chunks)
             self._chunks = [whole[:, count:]] if count < available else []
             return start, whole[:, :count]
-        rows = self._rows
-        self._rows = [row[count:] for row in rows]
-        return start, rows if count == available else [row[:count] for row in rows]
+        rows = [list(chain(*[one[row] for one in chunks])) for row in range(len(self._sensors))]
+        self._chunks = [[row[count:] for row in rows]] if count < available else []
+        return start, [row[:count] for row in rows]
 
     def skip(self) -> None:
         self.read()
@@ -265,5 +270,5 @@ class Acquisition:
 
 
 @lru_cache(maxsize=8)
-def _straight_line(first: float, rate: float, count: int) -> Floats:
-    return np.array([np.ones(count), first + np.arange(count) / rate])
+def _straight_line(first_ns: int, rate: float, count: int) -> Floats:
+    return np.array([np.ones(count), first_ns / 1e9 + np.arange(count) / rate])

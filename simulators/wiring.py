@@ -1,6 +1,7 @@
 """Which of the plant's quantities each of a rig's channels measures."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 from labctl import units
 from labctl.config import Channel, Document, Rig
@@ -81,7 +82,7 @@ def _source(
     if value is not None:
         return constant(value)
     if channel.role == "wall":
-        return lambda: plant.sensed(name)
+        return partial(plant.sensed, name)
     role = channel.input if _is_supplys_own(rig, channel) else channel.role
     return by_role.get(role) or _other(channel, plant, by_role)
 

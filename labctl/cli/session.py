@@ -235,11 +235,12 @@ def _writer(
 @contextmanager
 def promptly() -> Iterator[None]:
     """Keep other threads and the garbage collector from delaying the guard loop."""
-    interval = sys.getswitchinterval()
+    interval, was_frozen = sys.getswitchinterval(), gc.get_freeze_count()
     sys.setswitchinterval(0.0005)
     gc.freeze()
     try:
         yield
     finally:
-        gc.unfreeze()
+        if not was_frozen:
+            gc.unfreeze()
         sys.setswitchinterval(interval)

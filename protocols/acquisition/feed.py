@@ -40,8 +40,29 @@ class Feed:
             if self.derived:
                 self._derive(row, 1, start, {})
         elif total:
-            self._take_several(values, *self._pieces(start, interval, total))
+            self._take_several(start, interval, values, total)
         self.complete = math.floor((start + total * interval) * self._rate + 1e-6) - 1
+
+    def _take_several(self, start: float, interval: float, values: Values, total: int) -> None:
+        """A calm wall takes the block whole. The others take it piece by piece, in step."""
+        rows, times, cuts = self._pieces(start, interval, total)
+        counts, busy = list(map(sub, cuts[1:], cuts)), []
+        means, lows, highs = _summary(values, cuts, counts)
+        for at, signal in self._numbered:
+            if self.derived or not signal.take_whole(times, means[at], lows[at], highs[at]):
+                busy.append((at, signal))
+        if busy:
+            lowest = _by_piece(values, cuts, min, np.minimum)
+            highest = _by_piece(values, cuts, max, np.maximum)
+            for at, t in enumerate(times):
+                for index, signal in busy:
+                    own = means[index]
+                    own[at] = signal.take(t, own[at], lowest[index][at], highest[index][at])
+                if self.derived:
+                    named = zip(self.signals, values, strict=True) if counts[at] > 1 else ()
+                    piece = {one.name: each[cuts[at] : cuts[at + 1]] for one, each in named}
+                    self._derive(rows[at], counts[at], t, piece)
+        self.pending.extend(zip(rows, counts, zip(*means)))  # noqa: B905, as `strict` is slow
 
     def _pieces(
         self, start: float, interval: float, total: int
@@ -59,30 +80,6 @@ class Feed:
             times.append(start + (cut - 1) * interval)
             cuts.append(cut)
         return rows, times, cuts
-
-    def _take_several(
-        self, values: Values, rows: list[int], times: list[float], cuts: list[int]
-    ) -> None:
-        """A calm wall takes the block whole. The others take it piece by piece, in step."""
-        counts = list(map(sub, cuts[1:], cuts))
-        means, lows, highs = _summary(values, cuts, counts)
-        busy = [
-            (index, signal)
-            for index, signal in self._numbered
-            if self.derived or not signal.take_whole(times, means[index], lows[index], highs[index])
-        ]
-        if busy:
-            lowest = _by_piece(values, cuts, min, np.minimum)
-            highest = _by_piece(values, cuts, max, np.maximum)
-            for at, t in enumerate(times):
-                for index, signal in busy:
-                    own = means[index]
-                    own[at] = signal.take(t, own[at], lowest[index][at], highest[index][at])
-                if self.derived:
-                    named = zip(self.signals, values, strict=True) if counts[at] > 1 else ()
-                    piece = {one.name: each[cuts[at] : cuts[at + 1]] for one, each in named}
-                    self._derive(rows[at], counts[at], t, piece)
-        self.pending.extend(zip(rows, counts, zip(*means, strict=True), strict=True))
 
     def _derive(self, row: int, count: int, t: float, piece: dict[str, Any]) -> None:
         for derivation, results in self.derived:
@@ -106,15 +103,15 @@ def _summary(
 ) -> tuple[list[list[float]], list[float], list[float]]:
     """For each channel the mean of each piece, and the lowest and highest reading of all."""
     if isinstance(values, np.ndarray):
-        means = np.add.reduceat(values, cuts[:-1], 1)
-        means /= counts
+        means = np.add.reduceat(values, cuts[:-1], 1) / counts
         lows, highs = np.minimum.reduce(values, 1), np.maximum.reduce(values, 1)
         return means.tolist(), lows.tolist(), highs.tolist()
-    return (
-        [[sum(one[a:b]) / (b - a) for a, b in pairwise(cuts)] for one in values],
-        list(map(min, values)),
-        list(map(max, values)),
-    )
+    by_piece, lowest, highest = [], [], []
+    for one in values:
+        by_piece.append([sum(one[a:b]) / (b - a) for a, b in pairwise(cuts)])
+        lowest.append(min(one))
+        highest.append(max(one))
+    return by_piece, lowest, highest
 
 
 def _by_piece(
