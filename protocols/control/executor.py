@@ -12,6 +12,7 @@ from labctl.records import Point
 from labctl.reduction import Reducer
 from labctl.status import State
 from protocols.control.course import Course
+from protocols.control.curve_memory import CurveMemory
 from protocols.control.drives import is_preset
 from protocols.control.guard_loop import GuardLoop
 from protocols.control.powering import Powering
@@ -42,6 +43,8 @@ class Executor:
         self._waits = Waits(loop, requests)
         ramp = course.ramp if course else self._protocol.ramp
         self.powering = Powering(loop, requests, self._waits, ramp)
+        self.powering.before_looking = self._note_held
+        self._memory = CurveMemory(loop)
         self._first, self._recorded_until = 0, -math.inf
         self._asked_for, self._cooled_at = "", -math.inf
         self.state: State = "preflight"
@@ -93,8 +96,7 @@ class Executor:
             case to.Record(flags, descending):
                 return self._record(flags, descending=descending)
             case to.Recall(points):
-                self.powering.step = len(self.points)
-                return [self._take_in(point, None) for point in points]
+                return self._memory.recall(points)
             case to.Attend():
                 self.state = "manual"
                 waits.until(lambda: self._requests.has("flux", "conditions", "record"))
@@ -118,6 +120,7 @@ class Executor:
                 powering.hold_wall(temperature)
             case to.Hold(seconds=None):
                 waits.sleep(loop.guards.wall.learner.settling_time)
+                self._note_held()
             case to.Hold(seconds=seconds):
                 waits.hold(seconds or 0.0)
             case to.Cool():
@@ -281,7 +284,7 @@ class Executor:
             glider.note_held(power)
         course.points.append(point)
         self._recorded_until = point.end
-        level = self._take_in(point, loop.bench.now())
+        level = self._memory.add(point)
         if self._rig.heater.by_hand:  # a procedure steps on from what it asked for
             level = level._replace(flux=loop.interlock.power / self._area)
         for name in self._rig.driven("trigger"):
@@ -293,11 +296,6 @@ class Executor:
             self._drive(name, 0.0)
         return level
 
-    def _take_in(self, point: Point, t: float | None) -> to.Level:
-        wall, target = self._loop.guards.wall, self._loop.conditions.target
-        assert target
-        if not point.descending:
-            wall.record(point, target, t)
-        return to.Level(
-            point.setpoint / self._area, wall.mark(point, target), point.result.values, point.steady
-        )
+    def _note_held(self) -> None:
+        if self._memory.note_held(self.power):
+            self.powering.step = len(self.points)

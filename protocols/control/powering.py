@@ -1,6 +1,7 @@
 """Set the heater's power for a procedure: in steps, gliding, or to hold the wall's temperature."""
 
 import math
+from collections.abc import Callable
 
 from labctl import units
 from labctl.config.ramp import Ramp
@@ -31,6 +32,8 @@ class Powering:
         self.step = 0
         self.power = 0.0
         """The latest set point, which stays after a cut."""
+        self.before_looking: Callable[[], None] = lambda: None
+        """Called before each step, and each part of one."""
 
     def await_zero(self) -> None:
         """Ask the person to turn the variac to zero. No meter can tell while the relay is open."""
@@ -45,6 +48,7 @@ class Powering:
                 self._waits.end(fault(f"the power was not turned to zero within {timeout:g} s"))
 
     def look(self) -> Allowance:
+        self.before_looking()
         loop, wall = self._loop, self._loop.guards.wall
         deadline = loop.bench.now() + self.CLIMBING * wall.learner.settling_time
         while wall.needs_time(loop.bench.now()) and loop.bench.now() < deadline:

@@ -105,7 +105,8 @@ class Runner:
             verdict = self._attempt(confirmation)
             trip = verdict.trip
             is_retry = trip.reason == "fault" and self._recovery.may_retry
-            again = is_retry or (trip.is_chf and confirmation.tripped is not None)
+            is_interrupted = trip.reason in ("fault", "operator")
+            again = is_retry or (confirmation.tripped is not None and not is_interrupted)
             goes_on = trip.planned or (trip.is_chf and campaign.recover)
             has_rest = goes_on and not again and course.has_steps_after(verdict)
             goes_on = goes_on and bool(course.upcoming)

@@ -15,48 +15,57 @@ class Confirmation:
         campaign, self._area = experiment.protocol.campaign, experiment.rig.section.footprint_area
         self._wanted = campaign.recover and campaign.confirm
         self._trips = 0
-        self.unconfirmed: Verdict | None = None
-        self.remarks: list[str] = []
-
-    @property
-    def tripped(self) -> float | None:
+        self._unconfirmed: Verdict | None = None
+        self._suspicion: Verdict | None = None
+        """The latest attempt, if it was cut for a rise that may have passed."""
+        self.tripped: float | None = None
         """The flux to come back to."""
-        return self.unconfirmed.power / self._area if self.unconfirmed else None
+        self.remarks: list[str] = []
 
     def weigh(self, verdict: Verdict, held: float, ramp: Ramp | None) -> Verdict:
         """`held` is the highest power with a point, and `ramp` the stepped one that was under way,
         if one was. Returns the curve's verdict so far.
         """
         finest = (ramp.finest if ramp else 0.0) * self._area * (1 + 1e-6)
+        trip, earlier = verdict.trip, self._unconfirmed
+        is_interrupted = trip.reason in ("fault", "operator")
+        if earlier and (
+            verdict.power > earlier.power + finest
+            or (held >= earlier.power * (1 - 1e-9) and not (trip.is_chf or is_interrupted))
+        ):
+            self._remark(earlier, "did not happen again, and is not CHF")
+            self._unconfirmed = self.tripped = earlier = None
+        if is_interrupted:
+            return verdict
+        suspicion, self._suspicion = self._suspicion, None
+        self._unconfirmed = self.tripped = None
+        is_suspicion = trip.reason == "temperature_limit" and trip.passing
+        self._trips += trip.is_chf or is_suspicion
         is_wanted = self._wanted and ramp is not None
-        earlier = self.unconfirmed
-        flux = units.show(self.tripped, units.HEAT_FLUX)
-        if earlier and verdict.power > earlier.power + finest:
-            self.remarks.append(f"The trip at {flux} did not happen again, and is not CHF.")
-            self.unconfirmed = earlier = None
-        if verdict.trip.reason in ("fault", "operator"):
-            return verdict
-        self.unconfirmed = None
-        if not verdict.trip.is_chf:
-            if earlier and held < earlier.power * (1 - 1e-9):
-                self.remarks.append(f"The trip at {flux} is unconfirmed: {verdict.trip.detail}.")
-                return earlier
-            if earlier:
-                self.remarks.append(f"The trip at {flux} did not happen again, and is not CHF.")
-            return verdict
-        self._trips += 1
-        if earlier and not verdict.chf and verdict.power < held * (1 - 1e-9):
-            again = units.show(verdict.power / self._area, units.HEAT_FLUX)
-            self.remarks.append(
-                f"The trip at {flux} is unconfirmed: on the way back, the heater was already cut "
-                f"at {again}."
-            )
+        may_return = is_wanted and self._trips < self.MOST_TRIPS
+        if is_suspicion and may_return:
+            self._remark(verdict, "was for a sudden rise near limits.damage, which may have passed")
+            self._unconfirmed, self.tripped = earlier, (earlier or verdict).power / self._area
+            self._suspicion = verdict
+            return earlier or verdict
+        is_on_way_back = verdict.power <= held * (1 + 1e-9)
+        if earlier and not verdict.chf and (earlier.chf or is_on_way_back or not trip.is_chf):
+            why = f"on the second attempt, {verdict.doubt}" if verdict.doubt else trip.detail
+            self._remark(earlier, f"is unconfirmed: {why}")
             return earlier
+        if not trip.is_chf:
+            return verdict
+        if suspicion and is_on_way_back and not verdict.chf:
+            return suspicion
         if earlier and verdict.power - held <= finest:
-            detail = f"{verdict.trip.detail}; confirmed by coming back from below"
-            return verdict._replace(trip=verdict.trip._replace(detail=detail))
-        if is_wanted and self._trips < self.MOST_TRIPS:
-            self.unconfirmed = verdict
+            detail = f"{trip.detail}; confirmed by coming back from below"
+            return verdict._replace(trip=trip._replace(detail=detail))
+        if may_return:
+            self._unconfirmed, self.tripped = verdict, verdict.power / self._area
         elif is_wanted:
             self.remarks.append(f"CHF is unconfirmed after {self._trips} trips.")
         return verdict
+
+    def _remark(self, verdict: Verdict, words: str) -> None:
+        flux = units.show(verdict.power / self._area, units.HEAT_FLUX)
+        self.remarks.append(f"The trip at {flux} {words}.")

@@ -244,7 +244,10 @@ class Record:
 
 @dataclass(frozen=True)
 class Recall:
-    """Take earlier points as this curve's own. Answered with their `Level`s."""
+    """Take earlier points as this curve's own. Answered with their `Level`s.
+
+    The guards learn of each once its power has been held again, as they did the first time.
+    """
 
     points: Sequence[Point]
 

@@ -59,19 +59,19 @@ def _regain(brief: Brief, points: Sequence[Point], lowest_descent: float) -> Lev
     flux = rising[-1].setpoint / brief.area
     if lowest_descent < math.inf:  # the way down starts from wherever a lowered ceiling allows
         flux = min(flux, (yield Look()).ceiling)
+    levels: list[Level] = yield Recall(rising)
     yield SetFlux(flux)
     yield Hold()
-    levels: list[Level] = yield Recall(rising)
     return levels
 
 
 def return_to(flux: float, points: Sequence[Point], area: float) -> Levels:
     """From a cold wall, in a few steps, so that boiling sets in well below this flux."""
+    held = [one for one in points if not one.descending and one.setpoint <= 1.001 * flux * area]
+    levels: list[Level] = yield Recall(held)
     for share in (0.2, 0.4, 0.6, 0.8, 1.0):
         yield SetFlux(share * flux)
         yield Hold()
-    held = [one for one in points if not one.descending and one.setpoint <= 1.001 * flux * area]
-    levels: list[Level] = yield Recall(held)
     return levels
 
 

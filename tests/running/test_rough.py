@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from labctl.cli.stress import try_rig
+from protocols.guards.trip import Trip
 
 # A CHF of 200 W/cm², where the chip is near 70 °C and so has room below its limit.
 LOW = (
@@ -142,6 +143,45 @@ def test_a_trip_that_does_not_happen_again_is_not_chf(simulate):
     result = simulate(*LOW, *RECOVER, "--fault dryout@40").json
     assert_right(result)
     assert "did not happen again" in result["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("recover", "passing", "cuts", "ending"),
+    [
+        (True, True, 1, "completed"),
+        (True, True, 5, "temperature_limit"),
+        (True, False, 1, "temperature_limit"),
+        (False, True, 1, "temperature_limit"),
+    ],
+)
+def test_a_cut_on_suspicion_is_tried_again_with_permission_and_is_never_chf(
+    watched, recover, passing, cuts, ending
+):
+    run, made = watched("ramp.end=50 W/cm2", *(RECOVER if recover else ())), []
+    trip = Trip("temperature_limit", "it rose near limits.damage", passing=passing)
+
+    def cut():
+        learner, now = run.loop.guards.wall.learner, run.loop.bench.now()
+        is_due = learner.power > 40 and now > learner.stepped_at + 5
+        if is_due and run.loop.interlock.armed and (ending != "completed" or not made):
+            made.append(now)
+            run.loop.cut(trip)
+
+    run.loop.observe(cut)
+    result = run.run()
+    assert (len(made), result["stop_reason"], result["chf"]) == (cuts, ending, None)
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        pytest.param((404_000_013, "pool-wire"), id="a wall that boils far above saturation"),
+        pytest.param((404_000_023, "film"), id="a wall that is late to boil again"),
+    ],
+)
+def test_the_way_back_to_a_trip_does_not_spoil_the_chf(case):
+    trial, _ = try_rig(case, baseline=False)
+    assert trial.chf_is_right and "confirmed" in trial.detail, trial.detail
 
 
 def test_a_passing_fault_is_outlasted_only_with_permission(simulate):
