@@ -9,6 +9,7 @@ import math
 class Texture:
     LEAST_JITTER = 2.0  # of the resolution, for readings to count as noisy
     FINE = 1000.0  # the same, from which they stay so even while a trend hides the noise
+    SIX_DIGITS = 1e-6  # of the reading: no logger rounds to this, so a tenth of `FINE` will do
     SURE = 20.0  # -ln of the chance at which a run of equal readings is no chance
 
     def __init__(self) -> None:
@@ -49,7 +50,8 @@ class Texture:
                 jitter = min(jitter, 4.0 * self._jitter + self.resolution)
         self._jitter += (jitter - self._jitter) * weight
         self._change = change
-        self._is_fine = self._jitter > self.FINE * self.resolution
+        has_digits = self.resolution < self.SIX_DIGITS * abs(self._reading)
+        self._is_fine = self._jitter > self.FINE * self.resolution / (10 if has_digits else 1)
 
     @property
     def longest_rest(self) -> float:
