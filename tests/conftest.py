@@ -6,6 +6,7 @@ import pytest
 from guardians import end_guardians
 from hypothesis import settings
 from loopback_only import sitecustomize
+from real_time import lane_of
 from support import Outcome
 
 from labctl.cli.main import main
@@ -46,9 +47,10 @@ def stays_on_loopback(strays):
 
 
 @pytest.fixture(autouse=True)
-def leaves_no_guardian():
+def leaves_no_guardian(request):
     yield
-    end_guardians()
+    if lane_of(request.node):
+        end_guardians()
 
 
 @pytest.fixture

@@ -5,7 +5,6 @@ child by then, so it is known by a mark that it has inherited in its environment
 """
 
 import os
-import sys
 import uuid
 from contextlib import suppress
 
@@ -17,15 +16,6 @@ _MODULES = {
     "protocols.guardian",  # of the first release
 }
 _MARK = os.environ["STARTED_BY_TESTS"] = uuid.uuid4().hex
-_starts = []
-
-
-def _note_start(event, _):
-    if event == "subprocess.Popen":
-        _starts.append(event)
-
-
-sys.addaudithook(_note_start)
 
 
 def own_guardians():
@@ -39,9 +29,6 @@ def own_guardians():
 
 
 def end_guardians():
-    """Costs nothing unless a process has been started since the last call."""
-    if _starts:
-        _starts.clear()
-        for guardian in own_guardians():
-            with suppress(psutil.Error):
-                guardian.kill()
+    for guardian in own_guardians():
+        with suppress(psutil.Error):
+            guardian.kill()

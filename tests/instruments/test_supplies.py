@@ -70,7 +70,7 @@ def test_an_unknown_model_is_refused_but_can_be_switched_off(wire):
 @pytest.mark.parametrize(("volts", "amperes"), [(6, 180), (12.5, 120), (40, 38), (600, 2.6)])
 def test_protection_follows_the_voltage_up_and_down_over_the_whole_range(wire, volts, amperes):
     ratings = {"max_voltage": f"{volts} V", "max_current": f"{amperes} A"}
-    rig = wire({"simulation.supply": ratings})
+    rig = wire({f"simulation.supply.{key}": rating for key, rating in ratings.items()})
     supply, model = rig.open("supply"), rig.servers["supply"].model
     for share in (0, 1, 0.01, 0.5, 0.51, 0.97, 0.3, 0):
         supply.apply(share * volts, amperes)
