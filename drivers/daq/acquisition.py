@@ -73,6 +73,9 @@ class Acquisition:
             by_rate.setdefault(channel.rate, []).append(name)
         kept = math.ceil(_BUFFERED / setup.block)
         self._queues = {tuple(names): deque[Block](maxlen=kept) for names in by_rate.values()}
+        self._places = {
+            names: np.array([self._rows[one] for one in names]) for names in self._queues
+        }
         self._turn = threading.Condition()
         self._fetching = self._paused = self._running = self._closed = self._detects_open = False
         self._task: Any = None
@@ -222,7 +225,7 @@ class Acquisition:
             step = self._steps[names]
             skipped = -first % step
             if skipped < length:
-                values = samples[[self._rows[name] for name in names], skipped::step]
+                values = samples[self._places[names], skipped::step]
                 rows = values if values.size > _FEW else values.tolist()
                 queue.append(Block(start + skipped * interval, step * interval, rows))
                 self.pacing.note(names, values)

@@ -3,8 +3,6 @@
 import math
 from collections.abc import Iterator, Mapping
 
-import numpy as np
-
 from drivers.daq.plan import Mode, Names, TaskPlan, module_of
 from drivers.daq.repeats import RepeatWatch
 from labctl.arrays import Floats
@@ -44,10 +42,9 @@ class Pacing:
 
     def finds_repeats(self) -> bool:
         """If so, the task has to be made anew, unless it is now `refused`."""
-        blocks = {names: np.hstack(parts) for names, parts in self._unseen.items() if parts}
-        self._unseen = {names: [] for names in self._unseen}
+        unseen, self._unseen = self._unseen, {names: [] for names in self._unseen}
         for (names, module), (rows, watch) in self._watches.items():
-            if names in blocks and (ratio := watch.see(blocks[names][rows])):
+            if unseen[names] and (ratio := watch.see_parts(unseen[names], rows)):
                 real = 1 / (ratio * self._intervals[names])
                 self.complaint = (
                     f"{self._plan.converters[module].label} repeats its readings: "

@@ -24,15 +24,20 @@ class RepeatWatch:
         self._values = np.zeros((channels, 0))
         """Only the samples at which some channel changed."""
 
-    def see(self, block: Floats) -> float | None:
-        """The samples for each conversion, if these channels are now known to repeat."""
-        latest = block[:, -_KEPT - 1 :]
+    def see_parts(self, parts: list[Floats], rows: list[int]) -> float | None:
+        """Like `see` of these rows of the blocks, joined. Mostly the last few blocks will do."""
+        needed = _KEPT // parts[-1].shape[1] + 1
+        latest = np.hstack(parts[-needed:])[rows, -_KEPT - 1 :]
         if latest.shape[1] > _KEPT and (abs(np.diff(latest)) > 0).all(axis=1).any():
             # As is usual, a channel has changed at every sample that would be kept.
-            self.count += block.shape[1]
+            self.count += sum(part.shape[1] for part in parts)
             self._at = np.arange(self.count - _KEPT, self.count)
             self._values = np.nan_to_num(latest[:, 1:])
             return None
+        return self.see(np.hstack(parts)[rows])
+
+    def see(self, block: Floats) -> float | None:
+        """The samples for each conversion, if these channels are now known to repeat."""
         joined = np.hstack([self._values[:, -1:], np.nan_to_num(block)])
         changed = _changes(joined)[:, -block.shape[1] :].any(axis=0)
         at = np.flatnonzero(changed)[-_KEPT:]

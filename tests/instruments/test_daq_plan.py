@@ -89,7 +89,11 @@ def test_stamps_follow_a_drifting_crystal_and_never_go_back(rate, length, drift)
 
 def verdicts(rows, block=10):
     watch = RepeatWatch(len(rows))
-    found = (watch.see(rows[:, at : at + block]) for at in range(0, rows.shape[1], block))
+    blocks = (rows[:, at : at + block] for at in range(0, rows.shape[1], block))
+    every_row = list(range(len(rows)))
+    found = (
+        watch.see_parts(np.array_split(one, min(3, one.shape[1]), 1), every_row) for one in blocks
+    )
     return [one for one in found if one]
 
 
