@@ -13,6 +13,7 @@ from gui.rig.probing import probe
 from labctl import connections
 from labctl.config import rig_document, rig_from
 from labctl.errors import InputError
+from labctl.served import HEADING
 from protocols.shutdown.locks import claim
 
 PATIENT = [
@@ -28,7 +29,7 @@ PATIENT = [
 def bench(open_window, monkeypatch):
     monkeypatch.setattr(Calculator, "ask", lambda *_, **__: None)
     with serve(rig_document("pool-block", PATIENT)) as served:
-        Path("rig.toml").write_text(served.document.text, encoding="utf-8")
+        Path("rig.toml").write_text(HEADING + served.document.text, encoding="utf-8")
         hands = Hands(open_window())
         yield hands, hands.turn_to("Commission"), served
 
@@ -76,6 +77,7 @@ def test_a_bath_is_stepped_through_and_applied_with_one_click(bench):
     hands.press("No more levels")
     hands.press("Apply to the rig")
     assert tomllib.loads(Path("rig.toml").read_text("utf-8"))["calibrations"] == ["sensors.toml"]
+    assert tomllib.loads(Path("sensors.toml").read_text("utf-8"))["fit"]["simulated"]
     setup = hands.turn_to("Set up")
     offset, _ = until(lambda: setup.draft.rig.channels["T_pool"].calibration).coefficients
     assert offset == pytest.approx(0.5, abs=0.15)
