@@ -178,6 +178,8 @@ class Guards:
         self, watch: WallWatch, times: list[float], values: list[float], peak: float
     ) -> bool:
         """A wall that has left its corridor, or outlasted it, may fit in a new one."""
+        if watch.swing >= watch.CALM or values[0] == watch.value:
+            return False  # a restless wall or a slow logger is spared the attempt
         return watch.takes_calmly(times, values, peak) or (
             watch.catch_up(self.wall.learner.memory.explained(times[-1]))
             and watch.takes_calmly(times, values, peak)

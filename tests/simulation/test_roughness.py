@@ -7,6 +7,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from labctl.errors import InputError
+from simulators.plant import Plant
 
 CELSIUS = 273.15
 AREA = 1e-4
@@ -40,6 +41,18 @@ def trace(plant, power, seconds, dt=0.05):
         plant.advance(dt, power, ())
         values.append(plant.hottest)
     return np.array(values)
+
+
+def test_a_wall_that_rests_between_steps_stays_within_millikelvins(chip, monkeypatch):
+    def course():
+        plant = chip("drift.share=5 %").simulation.plant
+        return np.concatenate([trace(plant, power, 60) for power in (200, 201, 280, 0)])
+
+    resting = course()
+    monkeypatch.setattr(Plant, "_is_quiet", lambda plant: False)
+    every_step = course()
+    assert np.count_nonzero(np.diff(resting)) < 0.7 * np.count_nonzero(np.diff(every_step))
+    assert np.abs(resting - every_step).max() < 0.003
 
 
 def test_swings_have_their_height_and_frequency_and_the_hot_wall_has_the_low_flow(chip):
