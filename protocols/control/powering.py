@@ -19,6 +19,8 @@ class Powering:
     """Powers are in W. None is set that is not known to be safe."""
 
     CLIMBING = 5.0  # settling times for which the next step waits for a wall that still climbs
+    GENTLE = 0.125  # of the first step
+    LONGEST_START = 60.0  # s
 
     def __init__(self, loop: GuardLoop, requests: Requests, waits: Waits, ramp: Ramp) -> None:
         """`ramp` gives the sizes of a fine and of a coarse step, as fluxes."""
@@ -66,6 +68,8 @@ class Powering:
         self.step += 1
         if loop.heater.is_free:
             self.power = loop.interlock.power
+        if not (self.power or optional) and self._learner.needs_gentle_start:
+            self._start_gently(power)
         while True:
             allowed = self.look() if not optional else None
             room = self._learner.room(loop.bench.now())
@@ -143,6 +147,20 @@ class Powering:
             return "taken during a continuous ramp"
         unheld = self._control.holdup() if self._control else ""
         return unheld or self.glider.holdup(rows[0].t, rows[-1].t)
+
+    def _start_gently(self, power: float) -> None:
+        """A light wall that boils answers too quickly to show its heat capacity. So a small part
+        of the first step comes first, which the liquid alone carries away, and far more slowly.
+        """
+        loop, learner = self._loop, self._learner
+        allowed = self.look()
+        most = min(allowed.safe, allowed.ceiling) * self._area
+        if not 0 < (part := self.GENTLE * min(power, loop.interlock.largest_step)) <= most:
+            return
+        self._set_power(part)
+        deadline = loop.bench.now() + self.LONGEST_START
+        while not learner.has_shown_response(loop.bench.now()) and loop.bench.now() < deadline:
+            self._waits.sleep(0.5)
 
     def _begin(self, power: float) -> None:
         """A glide teaches the guards nothing of how the wall responds, so a step comes first."""

@@ -11,6 +11,7 @@ from protocols.guards.wall import WallWatch
 from protocols.planning.overshoot import GLIDING, RATE_SPAN, Dynamics, Outlook, Room, room
 
 _SLOWEST_LOGGER = 2.5  # s
+_HEAVY = 3.0  # s: from this time constant on, a wall is slow enough for any sensor
 
 
 class Learner:
@@ -68,6 +69,14 @@ class Learner:
         stated = self._heater.time_constant
         return min(max(self.dynamics.time_constant, stated), WRONG_BY * stated)
 
+    @property
+    def needs_gentle_start(self) -> bool:
+        """Whether the wall is too quick for its sensors, and has yet to show its heat capacity."""
+        lag = max(watch.signal.channel.lag for watch in self._last_walls)
+        blur = 2 * (self.lead - self._heater.soak) + WRONG_BY * lag
+        is_light = self._heater.time_constant < min(blur, _HEAVY)
+        return is_light and not (self._response.fits or self._heater.by_hand)
+
     def step(self, t: float, power: float) -> None:
         """Learn from the level that ends, and expect the next."""
         change, self.dynamics = power - self.power, self._learnt()
@@ -122,6 +131,11 @@ class Learner:
             self._traced = t, reading
             self._trace.see(max([watch.t for watch in self._last_walls]), reading)
         self.memory.see(t, max([watch.limit.rate for watch in self._walls]))
+
+    def has_shown_response(self, t: float) -> bool:
+        """Whether the present step has gone on for long enough to be measured, if it can be."""
+        fit = self._fit()
+        return t - self.stepped_at > 2.0 + 2 * self.lead + (3 * fit.duration if fit else 0.0)
 
     def is_climbing(self) -> bool:
         return bool(self._trace and self._trace.course(self._noise()) != "level")

@@ -1,8 +1,9 @@
 """How the wall answers a step of power, learnt from the run's own steps.
 
-Each step is taken as a delay and then a first-order rise. The times at which it passes 28 and 63 %
-of its height give both (Smith's two-point method), and the time constant over the height per watt
-is the heat capacity.
+Just after a step, all of the added power goes into warming the wall. So the heat capacity is the
+step over that first rate of rise. A sensor's lag hides that rate, and it is found by extrapolating
+back from the rates further up. The time constant is by Smith's method, from the times at which the
+rise passes 28 and 63 % of its height.
 """
 
 import math
@@ -22,21 +23,12 @@ class StepFit(NamedTuple):
     height: float
     """In K."""
     heat_capacity: float
-    """Too low if boiling set in during the step, and cut it short."""
-    early_capacity: float
-    """From 10 to 40 % of the height. Too high if the sensor lags."""
+    """Too high if the sensor is nearly as slow as the wall."""
     time_constant: float
     delay: float
-
-    @property
-    def duration(self) -> float:
-        """Seconds until the rise has reached 63 % of its height."""
-        return self.delay + self.time_constant
-
-    @property
-    def gain(self) -> float:
-        """In K/W."""
-        return self.time_constant / self.heat_capacity
+    duration: float
+    """Seconds until the rise has reached 63 % of its height."""
+    noise: float
 
 
 class StepTrace:
@@ -74,12 +66,15 @@ class StepTrace:
         height = self._mean(0.75, 1.0)
         if not height > max(0.2, 2 * noise):
             return None
-        early, late = self._passes(0.283 * height), self._passes(0.632 * height)
-        time_constant = max(1.5 * (late - early), 0.02)
-        capacity = time_constant * self._change / height
-        start = (self._passes(0.4 * height) - self._passes(0.1 * height)) / math.log(0.9 / 0.6)
-        delay = max(late - time_constant, 0.0)
-        return StepFit(height, capacity, start * self._change / height, time_constant, delay)
+        quarter, half, most = (self._passes(share * height) for share in (0.25, 0.5, 0.75))
+        lower, upper = (height / 4 / max(span, 1e-3) for span in (half - quarter, most - half))
+        # The rate falls in proportion to the rise, also if the step is cut short further up.
+        slowing = max(lower - upper, 0.0)
+        first_rate = max(lower, upper) + 1.5 * slowing
+        delay = max(quarter - height / 4 / (first_rate - slowing / 2), 0.0)
+        duration = self._passes(0.632 * height)
+        time_constant = max(1.5 * (duration - self._passes(0.283 * height)), 0.02)
+        return StepFit(height, self._change / first_rate, time_constant, delay, duration, noise)
 
     def course(self, noise: float) -> Literal["level", "climbing", "runaway"]:
         """A wet wall rises ever more slowly, and gains little in the last quarter of a step."""
@@ -117,23 +112,19 @@ class StepTrace:
 class Response:
     """The wall's response: the rig file's figures, corrected where the steps disagree."""
 
-    MARGIN = 1.1  # on a measured heat capacity
-    QUICKEST = 0.2  # s: a wire's time constant must span two passes of the guards to be measured
-    HEAVIEST = 4e6  # J/(m³ K), of any metal
+    MARGIN = 1.05  # on a measured heat capacity
+    AGREED = 1.25  # the file's over a measured one, at most
+    TRACED = 0.1  # s between the readings of a trace, at least
+    CLEAR = 8.0  # times the noise, for a step to be measured
 
     def __init__(self, rig: Rig) -> None:
-        self._rig, section = rig, rig.section
-        self._wire = 0.0
-        """The heat capacity of a wire, which answers a step too quickly to show it."""
-        if section.kind == "pool" and section.diameter:
-            volume = section.footprint_area * section.diameter.value / 4
-            self._wire = min(rig.heater.heat_capacity, self.HEAVIEST * volume)
+        self._rig = rig
         self._lag = max(rig.channels[name].lag for name in rig.last_walls())
         self.fits: list[StepFit] = []
 
     def add(self, fit: StepFit | None) -> None:
         if fit:
-            self.fits = [*self.fits[-40:], fit]
+            self.fits = [*self.fits[:40], fit]
 
     def dynamics(self, periods: Mapping[str, float], present: StepFit | None) -> Dynamics:
         """`present` is the fit of the step that is still going on."""
@@ -142,52 +133,51 @@ class Response:
         if not fits:
             return Dynamics(stated.heat_capacity, stated.time_constant, 0.0, periods)
         period = max(periods[name] for name in self._rig.last_walls())
-        highest = max(one.height for one in fits)
-        clear = [one for one in fits if one.height > highest / 3]
+        # Small steps are mostly noise, and the first may be without boiling, and so slower.
+        tallest = sorted(fits, key=lambda one: -one.height)[:3]
+        clear = [one for one in fits if one.height > max(self.CLEAR * one.noise, 1.0)]
+        clear = clear or tallest[:1]
         # Where the sensor is about as slow as the wall, the wall may be far quicker than it looks.
         # But the sensor is no slower than the quickest steps have been.
-        quickest = sorted(one.duration for one in fits)[min(1, len(fits) - 1)]
-        blur = min(max(2 * period, WRONG_BY * self._lag), max(1.2 * quickest, 2 * period))
-        if self._wire:
-            blur = max(blur, self.QUICKEST)
-        sharp = [one for one in clear if one.time_constant > blur]
-        if sharp:
-            capacity = self._resolved(sharp)
-        else:
-            capacity = self._wire or self._blurred(clear, fits, period)
-        capacity = min(max(capacity, stated.heat_capacity / 10), WRONG_BY * stated.heat_capacity)
+        quickest = min(one.duration for one in clear)
+        blur = max(min(WRONG_BY * self._lag, 1.2 * quickest), 1.4 * period, 2 * self.TRACED)
+        sharp = [one for one in clear if one.time_constant > blur][:3]
         known = self._lag + stated.latency + stated.soak
-        # The onset of boiling, which cuts one step short, looks like a delay too.
         delay = min(one.delay for one in sharp) if len(sharp) > 1 else 0.0
-        unstated = min(max(delay - known - period / 2, 0.0), (WRONG_BY - 1) * known)
-        # Small steps are mostly noise, and the first may be without boiling, and so slower.
-        time_constant = min(
-            one.time_constant for one in sorted(fits, key=lambda one: -one.height)[:3]
+        return Dynamics(
+            self._capacity(clear, sharp, period),
+            min(one.time_constant for one in tallest),
+            min(max(delay - known - period / 2 - self.TRACED, 0.0), (WRONG_BY - 1) * known),
+            periods,
+            self._lags(clear),
         )
-        return Dynamics(capacity, time_constant, unstated, periods)
 
-    def _resolved(self, fits: list[StepFit]) -> float:
-        least = median(one.heat_capacity for one in fits) / self.MARGIN
-        most = median(max(one.heat_capacity, one.early_capacity) for one in fits) / self.MARGIN
-        return min(max(self._rig.heater.heat_capacity, least), most)
+    def _lags(self, clear: list[StepFit]) -> dict[str, float]:
+        """No sensor lags by more than a whole step takes. Two steps must show that."""
+        if len(clear) < 2:
+            return {}
+        longest = sorted(one.duration for one in clear)[1]
+        stated = {name: self._rig.channels[name].lag for name in self._rig.named("wall")}
+        return {name: max(longest, lag / WRONG_BY) for name, lag in stated.items() if lag > longest}
 
-    def _blurred(self, clear: list[StepFit], fits: list[StepFit], period: float) -> float:
-        """A step lasts for the heat capacity times its gain, plus delays that are always the same.
+    def _capacity(self, clear: list[StepFit], sharp: list[StepFit], period: float) -> float:
+        """The file's, if the steps allow it. Otherwise the least that they allow.
 
-        Those are at least nothing, and at most what the file allows. Steps of a much lower gain,
-        as in boiling, show what they are.
+        The first step counts most: it starts from rest, and the wall is slowest before it boils.
         """
-        stated = self._rig.heater
-        duration, gain = median(one.duration for one in clear), median(one.gain for one in clear)
-        most, capacity = duration / gain, stated.heat_capacity
-        if capacity > 1.5 * most:
-            capacity = min(capacity / 2, most / 1.2)
-        delays = WRONG_BY * self._lag + stated.latency + stated.soak + period / 2
-        if boiling := [one for one in fits if one.gain < gain / 3]:
-            # A slow logger times each step no better than to one of its intervals.
-            shown = median(one.duration for one in boiling) + max(period - 0.1, 0.0)
-            return max(capacity, (duration - shown) / (gain - median(one.gain for one in boiling)))
-        return max(capacity, (duration - delays) / gain)
+        stated = self._rig.heater.heat_capacity
+        if not sharp:
+            most = median(one.heat_capacity for one in clear)
+            least = min(stated / 2, most / 1.5)
+        else:
+            first, *others = sharp
+            blurring = (0.4 * first.delay + period) / first.time_constant
+            least, most = first.heat_capacity / (self.MARGIN + blurring), first.heat_capacity
+            # A drifting inlet can spoil one step.
+            if others and all(abs(one.heat_capacity / stated - 1) < 0.2 for one in others):
+                return stated
+        capacity = stated if least <= stated <= self.AGREED * most else least
+        return min(max(capacity, stated / 10), WRONG_BY * stated)
 
 
 class Gains:

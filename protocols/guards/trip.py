@@ -13,7 +13,9 @@ class Trip(NamedTuple):
     planned: bool = False
     """Whether the procedure ended of itself, with no guard firing."""
     passing: bool = False
-    """Whether it is a fault of the computer or a link, which may clear up by itself."""
+    """Whether its cause may clear up by itself: a fault of the computer or a link, or a rise that
+    was cut on suspicion alone.
+    """
     doubt: str = ""
     """Why this is too little evidence for a value of CHF."""
     began: float = math.inf

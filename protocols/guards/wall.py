@@ -256,4 +256,5 @@ class WallWatch:
             "temperature_limit",
             f"{self.name} rose {self.value - self.level:.1f} K above its level, too near "
             "limits.damage to wait and see whether it would come back",
+            passing=True,
         )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 from labctl import units
@@ -26,6 +27,8 @@ class Dynamics(NamedTuple):
     """What the rig's steps show beyond the lags in its file."""
     periods: Mapping[str, float]
     """Seconds from one new reading to the next, where that is known to be longer than stated."""
+    lags: Mapping[str, float] = MappingProxyType({})
+    """Of the sensors that the steps show to be quicker than stated."""
 
     @classmethod
     def stated(cls, rig: Rig) -> "Dynamics":
@@ -72,7 +75,7 @@ def unchecked_rise(experiment: Experiment, name: str, power: float, dynamics: Dy
 
     That is beyond where the wall truly is, which a reading lags by its rate times the sensor's lag.
     """
-    dead_time = _delay(experiment, name, dynamics) - experiment.rig.channels[name].lag
+    dead_time = _delay(experiment, name, dynamics) - _lag(experiment, name, dynamics)
     heated = power * (dead_time + RATE_SPAN / 2) / dynamics.heat_capacity
     return heated + _stored(experiment, name, power, dynamics)
 
@@ -92,7 +95,7 @@ def worst_overshoot(
         spreading * min(limits.rise_rate / rate, 1.0),
     )
     # A lagging sensor starts to move at once, so a fast rise shows sooner than the lag.
-    lag = experiment.rig.channels[name].lag
+    lag = _lag(experiment, name, dynamics)
     suspect = (2 * NOTICED + 2.5 * swing + RATE_SPAN * limits.rise_rate) / rate + 0.02
     showing = min(lag, suspect + math.sqrt(2 * lag * suspect))
     heated = (
@@ -179,8 +182,8 @@ def _too_near(experiment: Experiment, name: str, power: float, dynamics: Dynamic
 def _too_slow(experiment: Experiment, name: str, power: float, dynamics: Dynamics) -> str:
     rig = experiment.rig
     remedies = [
-        f"a quicker wall sensor ({name} lags by {rig.channels[name].lag:g} s and is read every "
-        f"{_period(experiment, name, dynamics):.2g} s)",
+        f"a quicker wall sensor ({name} lags by {_lag(experiment, name, dynamics):.3g} s and is "
+        f"read every {_period(experiment, name, dynamics):.2g} s)",
         f"a supply that is off sooner than {rig.heater.latency:g} s",
         "a higher limits.damage in the rig file, if the heater can take it",
     ]
@@ -213,10 +216,13 @@ def _period(experiment: Experiment, name: str, dynamics: Dynamics) -> float:
     return max(rig.acquisition.block, 1 / rig.channels[name].rate, dynamics.periods.get(name, 0.0))
 
 
+def _lag(experiment: Experiment, name: str, dynamics: Dynamics) -> float:
+    return dynamics.lags.get(name, experiment.rig.channels[name].lag)
+
+
 def _delay(experiment: Experiment, name: str, dynamics: Dynamics) -> float:
-    rig = experiment.rig
-    seeing = rig.channels[name].lag + _period(experiment, name, dynamics) + dynamics.unstated_delay
-    return seeing + SUPPLY + rig.heater.latency
+    seeing = _lag(experiment, name, dynamics) + _period(experiment, name, dynamics)
+    return seeing + dynamics.unstated_delay + SUPPLY + experiment.rig.heater.latency
 
 
 def _soak(experiment: Experiment, name: str) -> float:
