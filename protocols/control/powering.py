@@ -84,6 +84,9 @@ class Powering:
                 if safe - self.power < finest:
                     self._waits.end(Trip("temperature_limit", room.reason, planned=True))
                 part = self.power + max(finest, Stepper.APPROACH * (safe - self.power))
+            if not (optional or loop.experiment.rig.heater.by_hand):
+                quiet = self._learner.quiet_step(loop.bench.now(), part)
+                part = min(part, self.power + max(finest, quiet))
             part = power if math.isclose(part, power) else part
             self._set_power(min(part, max(loop.interlock.most_power, self.power)))
             if part == power:

@@ -133,6 +133,9 @@ class OscillationGuard:
                 return None
             first, second, third = (self._swings[-1 - gap * back] for back in (2, 1, 0))
             growing = third[0] > self.GROWTH * second[0] and second[0] > self.GROWTH * first[0]
+            # A swing that is slower than the window seems to come and go.
+            earlier = max(one[0] for one in list(self._swings)[: -2 * gap])
+            growing = growing and third[0] > self.GROWTH * earlier
             together = all(
                 swing > self.ABOVE_QUIET * min(quiet, before)
                 for swing, quiet, before in zip(third[:2], self._quiet, first, strict=False)

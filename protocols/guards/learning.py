@@ -8,7 +8,15 @@ from labctl.config import Experiment
 from protocols.guards.response import WRONG_BY, Gains, Response, StepFit, StepTrace
 from protocols.guards.temperature import PowerMemory
 from protocols.guards.wall import WallWatch
-from protocols.planning.overshoot import GLIDING, RATE_SPAN, Dynamics, Outlook, Room, room
+from protocols.planning.overshoot import (
+    GLIDING,
+    RATE_SPAN,
+    Dynamics,
+    Outlook,
+    Room,
+    room,
+    unchecked_rise,
+)
 
 _SLOWEST_LOGGER = 2.5  # s
 _HEAVY = 3.0  # s: from this time constant on, a wall is slow enough for any sensor
@@ -168,6 +176,22 @@ class Learner:
     def room(self, t: float) -> Room:
         """The most power that is safe, judged from the wall as it is measured now."""
         return room(self._experiment, self._learnt(), self.power, self._outlooks(t))
+
+    def quiet_step(self, t: float, power: float) -> float:
+        """The largest step towards this power that the guards will not take for a runaway.
+
+        Near `limits.damage` they cannot afford to put a fast rise down to the step.
+        """
+        experiment, dynamics, outlooks = self._experiment, self._learnt(), self._outlooks(t)
+        largest = math.inf
+        for watch in self._walls:
+            name, (temperature, gain, swing) = watch.name, outlooks[watch.name]
+            hottest = temperature + swing + gain * (power - self.power)
+            unchecked = unchecked_rise(experiment, name, power, dynamics)
+            if gain and hottest + unchecked > experiment.damage_of(name):
+                slow = experiment.limits.rise_rate * dynamics.heat_capacity
+                largest = min(largest, max(slow, watch.LEAST_RISE / gain))
+        return largest
 
     def _outlooks(self, t: float) -> dict[str, Outlook]:
         age, outlooks = max(t - self.stepped_at - self._heater.soak, 0.0), {}

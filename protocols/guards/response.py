@@ -63,17 +63,20 @@ class StepTrace:
         """None if the step is lost in `noise`."""
         if len(self._kept) < 8 or not self._change > 0:
             return None
-        height = self._mean(0.75, 1.0)
+        # Pick-up of the heater's voltage, or a drift just before the step, may start it lower.
+        base = min(self._mean(0.0, 0.06), 0.0)
+        height = self._mean(0.75, 1.0) - base
         if not height > max(0.2, 2 * noise):
             return None
-        quarter, half, most = (self._passes(share * height) for share in (0.25, 0.5, 0.75))
+        quarter, early, half, duration, most = (
+            self._passes(base + share * height) for share in (0.25, 0.283, 0.5, 0.632, 0.75)
+        )
         lower, upper = (height / 4 / max(span, 1e-3) for span in (half - quarter, most - half))
         # The rate falls in proportion to the rise, also if the step is cut short further up.
         slowing = max(lower - upper, 0.0)
         first_rate = max(lower, upper) + 1.5 * slowing
         delay = max(quarter - height / 4 / (first_rate - slowing / 2), 0.0)
-        duration = self._passes(0.632 * height)
-        time_constant = max(1.5 * (duration - self._passes(0.283 * height)), 0.02)
+        time_constant = max(1.5 * (duration - early), 0.02)
         return StepFit(height, self._change / first_rate, time_constant, delay, duration, noise)
 
     def course(self, noise: float) -> Literal["level", "climbing", "runaway"]:
@@ -145,7 +148,7 @@ class Response:
         known = self._lag + stated.latency + stated.soak
         delay = min(one.delay for one in sharp) if len(sharp) > 1 else 0.0
         return Dynamics(
-            self._capacity(clear, sharp, period),
+            max(self._capacity(clear, sharp, period), stated.heat_capacity / 10),
             min(one.time_constant for one in tallest),
             min(max(delay - known - period / 2 - self.TRACED, 0.0), (WRONG_BY - 1) * known),
             periods,
@@ -161,23 +164,22 @@ class Response:
         return {name: max(longest, lag / WRONG_BY) for name, lag in stated.items() if lag > longest}
 
     def _capacity(self, clear: list[StepFit], sharp: list[StepFit], period: float) -> float:
-        """The file's, if the steps allow it. Otherwise the least that they allow.
+        """The file's if the steps allow it, or else a cautious value from them.
 
         The first step counts most: it starts from rest, and the wall is slowest before it boils.
         """
         stated = self._rig.heater.heat_capacity
         if not sharp:
             most = median(one.heat_capacity for one in clear)
-            least = min(stated / 2, most / 1.5)
-        else:
-            first, *others = sharp
-            blurring = (0.4 * first.delay + period) / first.time_constant
-            least, most = first.heat_capacity / (self.MARGIN + blurring), first.heat_capacity
-            # A drifting inlet can spoil one step.
-            if others and all(abs(one.heat_capacity / stated - 1) < 0.2 for one in others):
-                return stated
-        capacity = stated if least <= stated <= self.AGREED * most else least
-        return min(max(capacity, stated / 10), WRONG_BY * stated)
+            return stated if stated <= self.AGREED * most else min(stated / 2, most / 1.5)
+        first, *others = sharp
+        # A drifting inlet can spoil one step.
+        if others and all(abs(one.heat_capacity / stated - 1) < 0.2 for one in others):
+            return stated
+        blurring = (0.4 * first.delay + period) / first.time_constant
+        least, most = first.heat_capacity / (self.MARGIN + blurring), first.heat_capacity
+        capacity = max(stated if stated <= self.AGREED * most else most / self.AGREED, least)
+        return min(capacity, WRONG_BY * stated)
 
 
 class Gains:

@@ -58,6 +58,7 @@ class SlopeGuard:
     """Of the curve's steepest boiling slope: the threshold, where that is lower."""
     LEAST_BASELINE = 0.03  # of the flux
     LEAST_RISE = 2.0  # K
+    YOUNG = 3  # points
     HOT, DRY = 40.0, 65.0  # K of superheat: what liquid seldom stands without boiling, and never
 
     def __init__(self, rules: Crisis, patience: float = 0.0) -> None:
@@ -74,7 +75,7 @@ class SlopeGuard:
         self.crossed_at = math.inf
         """Since when the wall has been too hot."""
         self.crossing: Trip | None = None
-        self._as_stated = False
+        self._as_stated = self._has_boiled = False
         self._previous_slope = math.inf
         self._t = self._wall = math.nan
 
@@ -86,6 +87,7 @@ class SlopeGuard:
         """`boiling`: whether other readings show that it boils. A wall that has not `settled`
         makes the curve look steeper than it is.
         """
+        self._has_boiled |= boiling
         if settled:
             self._learn_threshold(mark, boiling)
         self.marks.append(mark)
@@ -149,6 +151,8 @@ class SlopeGuard:
         if is_unknown and superheat > self.HOT and (superheat > self.DRY or is_running_away()):
             base, threshold, patch = Mark(0.0, saturation), self._rules.slope, 0.0
             doubt = "the wall is not known to have boiled before it dried"
+        elif self._may_overshoot(superheat) and not is_running_away():
+            base = None
         self.used = 0.0
         if base:
             step = heat_flux - base.heat_flux
@@ -179,6 +183,11 @@ class SlopeGuard:
             return highest
         touching = min(marks, key=lambda one: one.rise_over(marks[0]) - one.heat_flux / slope)
         return highest if touching is marks[-1] else touching.heat_flux
+
+    def _may_overshoot(self, superheat: float) -> bool:
+        """Whether the curve is so young that a flat stretch may be the wall's way up to boiling."""
+        is_young = len(self.marks) < self.YOUNG and not self._has_boiled
+        return bool(self.patience) and is_young and superheat < self.DRY
 
     def _may_be_dry(self) -> bool:
         """Whether the only point was itself so hot that it is no measure of a wet wall."""

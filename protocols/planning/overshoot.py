@@ -75,8 +75,10 @@ def unchecked_rise(experiment: Experiment, name: str, power: float, dynamics: Dy
 
     That is beyond where the wall truly is, which a reading lags by its rate times the sensor's lag.
     """
-    dead_time = _delay(experiment, name, dynamics) - _lag(experiment, name, dynamics)
-    heated = power * (dead_time + RATE_SPAN / 2) / dynamics.heat_capacity
+    lag = _lag(experiment, name, dynamics)
+    # That rate is a little old, which matters only as far as the sensor lags.
+    dead_time = _delay(experiment, name, dynamics) - lag + min(RATE_SPAN / 2, 2 * lag)
+    heated = power * dead_time / dynamics.heat_capacity
     return heated + _stored(experiment, name, power, dynamics)
 
 

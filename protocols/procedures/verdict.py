@@ -21,6 +21,7 @@ _FLAT = 0.5
 """Of the slope's threshold. A sound wall passes the threshold itself some way below its peak."""
 _TOO_FAST = 0.75
 """Of the power at the trip: the least that a glide must surely have survived, to give a value."""
+_MOST_LOST = 0.2  # of the power, from a block whose loss is not known
 _SCATTER = 0.1
 """The share by which a wall may trip below a level that it once held, and still give a value."""
 
@@ -96,6 +97,8 @@ def judge(
     share = (known.result.uncertainty.get("heat_flux_W_m2") or 0.0) / (_flux(known) or math.nan)
     if known is not last:  # its heat loss is not known, and may have changed by as much again
         share = math.hypot(share, 1 - per_watt * rig.section.footprint_area)
+    if _excess(rig, known) > 0:  # the heater's power is then the better measure, but for its loss
+        share = max(share, _MOST_LOST)
     if convention == "slope" and trip.reason == "chf_slope":
         wall = max(rig.channels[one].uncertainty.at(last.means[one]) for one in rig.last_walls())
         rise = max(tripped - stable, rig.chf.baseline) / (slope.threshold or rig.chf.slope)
@@ -103,13 +106,21 @@ def judge(
     highest = max(highest, per_watt * heated[-1].setpoint)
     bracket = max(value - min(lowest, stable), highest - value)
     uncertainty = math.hypot(share * value, bracket)
-    return Verdict(trip, power, Crisis(value, stable, tripped, convention, uncertainty))
+    scale = 1 / (1 + _excess(rig, known))
+    chf = Crisis(scale * value, scale * stable, scale * tripped, convention, scale * uncertainty)
+    return Verdict(trip, power, chf)
+
+
+def _excess(rig: Rig, point: Point) -> float:
+    """The share by which a rake shows more heat than the heater gives, which cannot be."""
+    shown = (_flux(point) or 0.0) * rig.section.footprint_area
+    return max(shown / point.setpoint - 1, 0.0) if rig.section.parts.flux == "rake" else 0.0
 
 
 def _doubt_of_slope(trip: Trip, points: Sequence[Point]) -> str:
     """A wall that overshoots before it boils flattens the first steps of a curve too."""
     has_vapour = (points[-1].result.values.get("outlet_quality") or 0.0) > 0
-    if trip.reason == "chf_slope" and len(points) < 3 and not has_vapour:
+    if trip.reason == "chf_slope" and len(points) < SlopeGuard.YOUNG and not has_vapour:
         return "there are too few points to tell a crisis from the overshoot before boiling"
     return ""
 
