@@ -21,6 +21,7 @@ class Powering:
     CLIMBING = 5.0  # settling times for which the next step waits for a wall that still climbs
     GENTLE = 0.125  # of the first step
     LONGEST_START = 60.0  # s
+    STILL = 0.2  # K in 3 s
 
     def __init__(self, loop: GuardLoop, requests: Requests, waits: Waits, ramp: Ramp) -> None:
         """`ramp` gives the sizes of a fine and of a coarse step, as fluxes."""
@@ -156,6 +157,7 @@ class Powering:
         of the first step comes first, which the liquid alone carries away, and far more slowly.
         """
         loop, learner = self._loop, self._learner
+        self._await_still_wall()
         allowed = self.look()
         most = min(allowed.safe, allowed.ceiling) * self._area
         if not 0 < (part := self.GENTLE * min(power, loop.interlock.largest_step)) <= most:
@@ -164,6 +166,16 @@ class Powering:
         deadline = loop.bench.now() + self.LONGEST_START
         while not learner.has_shown_response(loop.bench.now()) and loop.bench.now() < deadline:
             self._waits.sleep(0.5)
+
+    def _await_still_wall(self) -> None:
+        """A pre-heater that has just started moves the wall as much as a small step does."""
+        loop, learner = self._loop, self._learner
+        deadline, levels = loop.bench.now() + self.LONGEST_START, [learner.level]
+        while loop.experiment.rig.driven("preheater") and loop.bench.now() < deadline:
+            self._waits.sleep(1.0)
+            levels = [*levels[-3:], learner.level]
+            if len(levels) > 3 and not max(levels) - min(levels) > self.STILL:
+                return
 
     def _begin(self, power: float) -> None:
         """A glide teaches the guards nothing of how the wall responds, so a step comes first."""

@@ -80,7 +80,7 @@ class OscillationGuard:
 
     def __init__(self, threshold: float) -> None:
         self.threshold = threshold
-        self._swings: deque[list[float]] = deque(maxlen=25)
+        self._swings: deque[list[float]] = deque(maxlen=32)
         self._quiet = [math.inf] * 3
         self._samples: deque[tuple[float, float, float, float]] = deque()
         self._due = 0.0

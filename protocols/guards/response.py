@@ -9,7 +9,6 @@ rise passes 28 and 63 % of its height.
 import math
 from bisect import bisect_right
 from collections.abc import Mapping
-from statistics import median
 from typing import Literal, NamedTuple
 
 from labctl.config import Rig
@@ -29,6 +28,16 @@ class StepFit(NamedTuple):
     duration: float
     """Seconds until the rise has reached 63 % of its height."""
     noise: float
+    """As a share of the height."""
+
+    @property
+    def most_capacity(self) -> float:
+        return self.heat_capacity * (1 + 3 * self.noise)
+
+    def least_capacity(self, period: float) -> float:
+        """For a wall that is slower than its sensor, which is read every `period` seconds."""
+        blur = (0.4 * self.delay + period) / self.time_constant
+        return self.heat_capacity / (1.03 + blur + 2 * self.noise)
 
 
 class StepTrace:
@@ -77,7 +86,8 @@ class StepTrace:
         first_rate = max(lower, upper) + 1.5 * slowing
         delay = max(quarter - height / 4 / (first_rate - slowing / 2), 0.0)
         time_constant = max(1.5 * (duration - early), 0.02)
-        return StepFit(height, self._change / first_rate, time_constant, delay, duration, noise)
+        capacity = self._change / first_rate
+        return StepFit(height, capacity, time_constant, delay, duration, noise / height)
 
     def course(self, noise: float) -> Literal["level", "climbing", "runaway"]:
         """A wet wall rises ever more slowly, and gains little in the last quarter of a step."""
@@ -115,10 +125,9 @@ class StepTrace:
 class Response:
     """The wall's response: the rig file's figures, corrected where the steps disagree."""
 
-    MARGIN = 1.05  # on a measured heat capacity
-    AGREED = 1.25  # the file's over a measured one, at most
+    AGREED = 1.2  # the file's over a measured one, at most
     TRACED = 0.1  # s between the readings of a trace, at least
-    CLEAR = 8.0  # times the noise, for a step to be measured
+    CLEAR = 0.125  # of its height: the most noise with which a step is measured
 
     def __init__(self, rig: Rig) -> None:
         self._rig = rig
@@ -138,7 +147,7 @@ class Response:
         period = max(periods[name] for name in self._rig.last_walls())
         # Small steps are mostly noise, and the first may be without boiling, and so slower.
         tallest = sorted(fits, key=lambda one: -one.height)[:3]
-        clear = [one for one in fits if one.height > max(self.CLEAR * one.noise, 1.0)]
+        clear = [one for one in fits if one.height > 1.0 and one.noise < self.CLEAR]
         clear = clear or tallest[:1]
         # Where the sensor is about as slow as the wall, the wall may be far quicker than it looks.
         # But the sensor is no slower than the quickest steps have been.
@@ -170,16 +179,17 @@ class Response:
         """
         stated = self._rig.heater.heat_capacity
         if not sharp:
-            most = median(one.heat_capacity for one in clear)
+            most = min(one.most_capacity for one in clear)
             return stated if stated <= self.AGREED * most else min(stated / 2, most / 1.5)
         first, *others = sharp
         # A drifting inlet can spoil one step.
-        if others and all(abs(one.heat_capacity / stated - 1) < 0.2 for one in others):
+        if len(others) > 1 and all(abs(one.heat_capacity / stated - 1) < 0.2 for one in others):
             return stated
-        blurring = (0.4 * first.delay + period) / first.time_constant
-        least, most = first.heat_capacity / (self.MARGIN + blurring), first.heat_capacity
-        capacity = max(stated if stated <= self.AGREED * most else most / self.AGREED, least)
-        return min(capacity, WRONG_BY * stated)
+        if stated > self.AGREED * first.most_capacity:
+            stated = first.heat_capacity / self.AGREED
+        return min(
+            max(stated, first.least_capacity(period)), WRONG_BY * self._rig.heater.heat_capacity
+        )
 
 
 class Gains:

@@ -14,7 +14,7 @@ class Confirmation:
     def __init__(self, experiment: Experiment) -> None:
         campaign, self._area = experiment.protocol.campaign, experiment.rig.section.footprint_area
         self._wanted = campaign.recover and campaign.confirm
-        self._trips = 0
+        self._trips = self._suspicions = 0
         self._unconfirmed: Verdict | None = None
         self._suspicion: Verdict | None = None
         """The latest attempt, if it was cut for a rise that may have passed."""
@@ -41,6 +41,7 @@ class Confirmation:
         self._unconfirmed = self.tripped = None
         is_suspicion = trip.reason == "temperature_limit" and trip.passing
         self._trips += trip.is_chf or is_suspicion
+        self._suspicions += is_suspicion
         is_wanted = self._wanted and ramp is not None
         may_return = is_wanted and self._trips < self.MOST_TRIPS
         if is_suspicion and may_return:
@@ -57,11 +58,16 @@ class Confirmation:
             return verdict
         if suspicion and is_on_way_back and not verdict.chf:
             return suspicion
-        if earlier and verdict.power - held <= finest:
+        # A sensor that keeps spiking will now and then spike twice in a row, like a runaway.
+        is_erratic = self._suspicions > 1
+        if earlier and verdict.power - held <= finest and (earlier.chf or not is_erratic):
             detail = f"{trip.detail}; confirmed by coming back from below"
             return verdict._replace(trip=trip._replace(detail=detail))
         if may_return:
             self._unconfirmed, self.tripped = verdict, verdict.power / self._area
+        elif is_erratic:
+            doubt = "the wall rose suddenly at several fluxes, and at none of them twice"
+            return verdict._replace(chf=None, doubt=verdict.doubt or doubt)
         elif is_wanted:
             self.remarks.append(f"CHF is unconfirmed after {self._trips} trips.")
         return verdict

@@ -103,6 +103,8 @@ def judge(
         wall = max(rig.channels[one].uncertainty.at(last.means[one]) for one in rig.last_walls())
         rise = max(tripped - stable, rig.chf.baseline) / (slope.threshold or rig.chf.slope)
         share = slope_uncertainty(share, wall, rise)
+        if slope.steepest:  # the curve goes on to its peak, the further the shallower it is
+            highest = max(highest, value * (1 + min(slope.threshold / slope.steepest, 0.5) / 2))
     highest = max(highest, per_watt * heated[-1].setpoint)
     bracket = max(value - min(lowest, stable), highest - value)
     uncertainty = math.hypot(share * value, bracket)
