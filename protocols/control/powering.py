@@ -179,6 +179,7 @@ class Powering:
 
     def _begin(self, power: float) -> None:
         """A glide teaches the guards nothing of how the wall responds, so a step comes first."""
+        self._await_still_wall()
         self.go_to(min(power, self._loop.heater.most_power))
         self._waits.sleep(2 * self._learner.settling_time)
 

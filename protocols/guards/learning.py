@@ -30,6 +30,7 @@ class Learner:
         self._heated = [watches[name] for name in rig.named("wall", "heater")]
         self._last_walls = [watches[name] for name in rig.last_walls()]
         self._response = Response(rig)
+        self._liquid = self._liquid_at_step = self._drift = 0.0
         self.dynamics = Dynamics.stated(rig)
         """What had been learnt of the wall at the last step."""
         self.restart()
@@ -95,6 +96,7 @@ class Learner:
             self.gains.add(self.power, {one.name: one.level for one in self._heated})
         trace = StepTrace(t, self.level, change, self.lead, self.time_constant)
         self._trace = trace if change > 0 else None
+        self._liquid_at_step, self._drift = self._liquid, 0.0
         self.power, self.stepped_at, self.stepped_by = power, t, change
         self.memory.expect(*self._explaining())
         self.memory.step(t, power)
@@ -132,6 +134,12 @@ class Learner:
         """The supply is only now getting the step, which is timed from here."""
         if self._trace:
             self._trace.postpone(t)
+
+    def see_liquid(self, kelvin: float) -> None:
+        """About ten times a second. The wall follows its inlet, which so spoils a step's trace."""
+        if kelvin == kelvin:
+            smooth = self._liquid = kelvin + 0.9 * ((self._liquid or kelvin) - kelvin)
+            self._drift = max(self._drift, abs(smooth - (self._liquid_at_step or smooth)))
 
     def see(self, t: float) -> None:
         reading, (traced_at, traced) = self.reading, self._traced
@@ -224,7 +232,9 @@ class Learner:
         return self._response.dynamics(periods, self._fit())
 
     def _fit(self) -> StepFit | None:
-        return self._trace.fit(self._noise()) if self._trace and self._began_settled else None
+        if not (self._trace and self._began_settled):
+            return None
+        return self._trace.fit(max(self._noise(), self._drift))
 
     def _explaining(self) -> tuple[float, float, float]:
         """What `PowerMemory` needs, with room for error."""
