@@ -159,7 +159,7 @@ class HeatedWall:
             _unspiked(self._around.saturation, saturation),
             mean_of(now.values, self._ambient),
         )
-        learner.see_liquid(self._around.inlet)
+        learner.see_liquid(now.inlet_temperature)
         if not learner.power:
             return
         learner.see(t)

@@ -90,7 +90,8 @@ def test_a_wire_that_is_its_own_thermometer_reaches_its_chf(run):
         ("pool-block", "pool-dry@5", "running dry"),
         ("pool-block", "overpressure@5", "overpressure"),
         ("pool-block", "sensor-detached@20", "T4.*detached"),
-        ("pool-wire", "sensor-frozen@5", "frozen or loose"),
+        ("pool-wire", "sensor-frozen@5", "jumped by"),  # during the gentle start
+        ("pool-wire", "sensor-frozen@12", "frozen or loose"),
         ("pool-wire", "sensor-detached@5", "frozen or loose"),
     ],
 )
