@@ -224,6 +224,8 @@ class Runner:
         if confirmation.tripped:
             flux = units.show(confirmation.tripped, units.HEAT_FLUX)
             remarks.append(f"The trip at {flux} is unconfirmed.")
+        if verdict.remark:
+            remarks.append(verdict.remark)
         if verdict.doubt:
             remarks.append(f"No CHF is reported: {verdict.doubt}.")
         if verdict.trip.is_chf and (quality := self.course.swept_quality) is not None:

@@ -80,7 +80,7 @@ class OscillationGuard:
 
     def __init__(self, threshold: float) -> None:
         self.threshold = threshold
-        self._swings: deque[list[float]] = deque(maxlen=32)
+        self._swings: deque[list[float]] = deque(maxlen=27)
         self._quiet = [math.inf] * 3
         self._samples: deque[tuple[float, float, float, float]] = deque()
         self._due = 0.0
@@ -127,15 +127,12 @@ class OscillationGuard:
         """A trip if the swing has grown to `share` of the threshold."""
         if self.swing < share * self.threshold:
             return None
-        known = min(len(self._swings), self._since_step)
+        known = min(len(self._swings) - 2, self._since_step)
         for gap in (4, 12):
             if known <= 2 * gap:
                 return None
-            first, second, third = (self._swings[-1 - gap * back] for back in (2, 1, 0))
+            first, second, third = (self._envelope(gap * back) for back in (2, 1, 0))
             growing = third[0] > self.GROWTH * second[0] and second[0] > self.GROWTH * first[0]
-            # A swing that is slower than the window seems to come and go.
-            earlier = max(one[0] for one in list(self._swings)[: -2 * gap])
-            growing = growing and third[0] > self.GROWTH * earlier
             together = all(
                 swing > self.ABOVE_QUIET * min(quiet, before)
                 for swing, quiet, before in zip(third[:2], self._quiet, first, strict=False)
@@ -150,6 +147,11 @@ class OscillationGuard:
                     began=began,
                 )
         return None
+
+    def _envelope(self, ago: int) -> list[float]:
+        """The largest of three swings in a row, since a slow cycle does not fit every window."""
+        three = [self._swings[-ago - back] for back in (1, 2, 3)]
+        return [max(sizes) for sizes in zip(*three, strict=True)]
 
 
 def _swing(series: Sequence[float]) -> float:

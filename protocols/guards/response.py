@@ -73,7 +73,7 @@ class StepTrace:
         if len(self._kept) < 8 or not self._change > 0:
             return None
         # Pick-up of the heater's voltage, or a drift just before the step, may start it lower.
-        base = min(self._mean(0.0, 0.06), 0.0)
+        base = min(self._mean(0.0, 0.015), self._mean(0.015, 0.06), 0.0)
         height = self._mean(0.75, 1.0) - base
         if not height > max(0.2, 2 * noise):
             return None

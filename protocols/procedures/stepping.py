@@ -21,8 +21,6 @@ class Stepper:
     """CHF may come from this share of the prediction on."""
     APPROACH = 0.6
     """A step goes at most this share of the way to the highest safe flux."""
-    LAST = 1 / 3
-    """Of the finest step: the least room below a limit that is still worth a last step."""
     NARROWING = 6
     """A bracket that is to be confirmed is crossed in at most this many steps."""
 
@@ -62,8 +60,6 @@ class Stepper:
         elif ramp.adaptive:
             step = min(self._step(levels, allowed.threshold), self.APPROACH * room)
             wanted = present + max(self._finest, step)
-            if self.LAST * self._finest < room < self._finest:
-                return min(present + 0.95 * room, end, allowed.ceiling)
         else:
             wanted = present + ramp.step
         wanted = min(wanted, end, allowed.ceiling)

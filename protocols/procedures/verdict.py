@@ -33,6 +33,8 @@ class Verdict(NamedTuple):
     chf: Crisis | None = None
     doubt: str = ""
     """Why a trip for CHF gives no value."""
+    remark: str = ""
+    """What a reader of the value must know."""
 
 
 class Glided(NamedTuple):
@@ -97,8 +99,8 @@ def judge(
     share = (known.result.uncertainty.get("heat_flux_W_m2") or 0.0) / (_flux(known) or math.nan)
     if known is not last:  # its heat loss is not known, and may have changed by as much again
         share = math.hypot(share, 1 - per_watt * rig.section.footprint_area)
-    if _excess(rig, known) > 0:  # the heater's power is then the better measure, but for its loss
-        share = max(share, _MOST_LOST)
+    excess = _excess(rig, known)  # the heater's power is then the better measure, but for its loss
+    share = max(share, min(2 * excess, _MOST_LOST))
     if convention == "slope" and trip.reason == "chf_slope":
         wall = max(rig.channels[one].uncertainty.at(last.means[one]) for one in rig.last_walls())
         rise = max(tripped - stable, rig.chf.baseline) / (slope.threshold or rig.chf.slope)
@@ -108,9 +110,13 @@ def judge(
     highest = max(highest, per_watt * heated[-1].setpoint)
     bracket = max(value - min(lowest, stable), highest - value)
     uncertainty = math.hypot(share * value, bracket)
-    scale = 1 / (1 + _excess(rig, known))
+    scale = 1 / (1 + excess)
     chf = Crisis(scale * value, scale * stable, scale * tripped, convention, scale * uncertainty)
-    return Verdict(trip, power, chf)
+    remark = (
+        f"The rake shows {excess:.1%} more heat than the heater gave. "
+        "CHF is therefore taken from the heater's power, with no heat loss."
+    )
+    return Verdict(trip, power, chf, remark=remark if excess else "")
 
 
 def _excess(rig: Rig, point: Point) -> float:
