@@ -10,7 +10,7 @@ from protocols.guards.sensors import absence
 from protocols.guards.trip import Trip, fault
 from protocols.guards.wall import WallWatch
 
-_CLEAR_RISE = 4.0  # K: enough on a wall that has never left its range and come back
+_CLEAR_RISE = 6.0  # K: enough on a wall that has never left its range and come back
 _FALLEN = 0.1  # of the reading before the cut
 
 

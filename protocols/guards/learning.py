@@ -215,7 +215,9 @@ class Learner:
 
     def _tell_watches(self) -> None:
         for watch in self._watches.values():
-            watch.expect(self.dynamics, self.power)
+            is_wall = watch in self._walls
+            sound = self.gains.expected(watch.name, self.power) if is_wall else math.inf
+            watch.expect(self.dynamics, self.power, sound)
 
     def _noise(self) -> float:
         return max(

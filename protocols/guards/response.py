@@ -155,11 +155,11 @@ class Response:
         blur = max(min(WRONG_BY * self._lag, 1.2 * quickest), 1.4 * period, 2 * self.TRACED)
         sharp = [one for one in clear if one.time_constant > blur][:3]
         known = self._lag + stated.latency + stated.soak
-        delay = min(one.delay for one in sharp) if len(sharp) > 1 else 0.0
+        delay = min(one.delay for one in clear[:3]) if len(clear) > 1 else 0.0
         return Dynamics(
             max(self._capacity(clear, sharp, period), stated.heat_capacity / 10),
             min(one.time_constant for one in tallest),
-            min(max(delay - known - period / 2 - self.TRACED, 0.0), (WRONG_BY - 1) * known),
+            min(max(delay - known - period / 2 - self.TRACED / 3, 0.0), (WRONG_BY - 1) * known),
             periods,
             self._lags(clear),
         )

@@ -74,9 +74,13 @@ class WallWatch:
         self._bump = (0.0, 0.0)
         self._is_cut, self.level = False, self.value
 
-    def expect(self, dynamics: Dynamics, power: float) -> None:
-        """At each step, with what has been learnt by then."""
+    def expect(self, dynamics: Dynamics, power: float, sound: float = math.inf) -> None:
+        """At each step, with what has been learnt by then.
+
+        `sound` is the most that a sound wall would settle at, if that is known.
+        """
         self.catch_up()
+        self._sound = sound if sound < math.inf else -math.inf
         self.limit.look_ahead(lead_time(self._experiment, self.name, dynamics))
         dry_rate = power / dynamics.heat_capacity
         self._is_heated = self._is_wall and dry_rate > 0
@@ -184,7 +188,9 @@ class WallWatch:
             has_room = value + self._unchecked < self._damage  # to put it down to the last step
             is_fast = self._rate > self._rise_rate + (explained if has_room else 0.0)
             if not (is_fast and self._is_heated and rise > self.LEAST_RISE + own_range):
-                self._follow(t - elapsed, [t], [value], explained)
+                # A level that went on rising with a recent step would hide a runaway.
+                may_be_step = has_room or value < self._sound + own_range
+                self._follow(t - elapsed, [t], [value], explained if may_be_step else 0.0)
                 return at_limit
             self.suspect, self.suspect_since = True, t
             self._recent_peak, self._fastest = self._borne_out(rise), 0.0
