@@ -10,7 +10,8 @@ from protocols.guards.sensors import absence
 from protocols.guards.trip import Trip, fault
 from protocols.guards.wall import WallWatch
 
-_CLEAR_RISE = 6.0  # K: enough on a wall that has never left its range and come back
+_CLEAR_RISE = 7.0  # K: enough on a wall that has never left its range and come back
+_EXPECTED_RISE = 3.5  # K: the same, where the curve has flattened as it does before CHF
 _FALLEN = 0.1  # of the reading before the cut
 
 
@@ -58,7 +59,7 @@ def _crisis_in(guards: Guards, trip: Trip) -> Trip:
             detail=f"{trip.detail}. The wall had come back from rises of up to {passed:.1f} K, "
             "so this one is not taken for CHF"
         )
-    if departure > _CLEAR_RISE + watch.swing:
+    if departure > (_EXPECTED_RISE if wall.slope.has_flattened else _CLEAR_RISE) + watch.swing:
         return crisis
     return crisis._replace(
         doubt=f"the wall was cut near its limit after rising only {departure:.1f} K, "

@@ -184,6 +184,15 @@ class SlopeGuard:
         touching = min(marks, key=lambda one: one.rise_over(marks[0]) - one.heat_flux / slope)
         return highest if touching is marks[-1] else touching.heat_flux
 
+    @property
+    def has_flattened(self) -> bool:
+        """Whether the last tenth of the curve is less than half as steep as it has been."""
+        top = self.marks[-1] if self.marks else Mark(0.0, 0.0)
+        base = self.base(0.93 * top.heat_flux)
+        return bool(
+            base and top.heat_flux - base.heat_flux < top.rise_over(base) * self.steepest / 2
+        )
+
     def _may_overshoot(self, superheat: float) -> bool:
         """Whether the curve is so young that a flat stretch may be the wall's way up to boiling."""
         is_young = len(self.marks) < self.YOUNG and not self._has_boiled

@@ -225,6 +225,7 @@ def test_a_random_rig_is_not_stopped_for_a_wrong_reason(seed):
         pytest.param((202_000_696, "tube"), id="a slow logger hides a light wall"),
         pytest.param((303_000_123, "film"), id="a slow logger makes a film look heavy"),
         pytest.param((202_000_518, "cold-plate"), id="a dryout comes on the heels of a step"),
+        pytest.param((707_002_773, "pool-wire"), id="quick steps would explain a runaway"),
     ],
 )
 def test_a_random_rig_is_cut_before_it_burns(case):
