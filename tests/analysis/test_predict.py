@@ -168,7 +168,7 @@ NUMBERS = st.floats() | st.floats(1e-4, 1) | st.floats(1e2, 1e6)
 @given(st.sampled_from(PUBLISHED), st.lists(NUMBERS, min_size=6, max_size=6))
 def test_any_numbers_give_a_positive_value_or_a_reason(method, numbers):
     names = ("mass_flux", "diameter", "length", "inlet_quality", "quality", "heat_flux")
-    conditions = TUBE | dict(zip(names, numbers, strict=True))
+    conditions = TUBE | {"contact_angle": 45.0} | dict(zip(names, numbers, strict=True))
     (row,) = rows = predict(method.quantity, method=method, **conditions).rows()
     value = next(iter(row.values()))
     assert value > 0 if row["reason"] is None else (value, row["in_range"]) == (None, False)
