@@ -31,7 +31,7 @@ def rewritten(text: str, data: dict[str, Any]) -> str:
     old = parse_toml(text)
     if same(old, data):
         return text
-    with suppress(TOMLKitError, ValueError, TypeError, KeyError):
+    with suppress(TOMLKitError, ValueError, TypeError, LookupError):
         document = tomlkit.parse(text)
         _update(document, old, data, depth=0)
         edited = tomlkit.dumps(document)
