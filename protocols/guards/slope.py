@@ -59,6 +59,7 @@ class SlopeGuard:
     LEAST_BASELINE = 0.03  # of the flux
     LEAST_RISE = 2.0  # K
     YOUNG = 3  # points
+    MOST_WOBBLE = 6.0  # K
     HOT, DRY = 40.0, 65.0  # K of superheat: what liquid seldom stands without boiling, and never
 
     def __init__(self, rules: Crisis, patience: float = 0.0) -> None:
@@ -75,8 +76,10 @@ class SlopeGuard:
         self.crossed_at = math.inf
         """Since when the wall has been too hot."""
         self.crossing: Trip | None = None
-        self._as_stated = self._has_boiled = False
+        self._as_stated = False
         self._previous_slope = math.inf
+        self._wobble = 0.0
+        """How far the wall has lately fallen from one point to the next, and so may rise back."""
         self._t = self._wall = math.nan
 
     @property
@@ -87,10 +90,11 @@ class SlopeGuard:
         """`boiling`: whether other readings show that it boils. A wall that has not `settled`
         makes the curve look steeper than it is.
         """
-        self._has_boiled |= boiling
         if settled:
             self._learn_threshold(mark, boiling)
         self.marks.append(mark)
+        falls = [-later.rise_over(earlier) for earlier, later in pairwise(self.marks[-4:])]
+        self._wobble = min(max([0.0, *falls]), self.MOST_WOBBLE) if self.patience else 0.0
 
     def _learn_threshold(self, mark: Mark, boiling: bool) -> None:
         rules, superheat = self._rules, mark.wall - mark.saturation
@@ -157,7 +161,7 @@ class SlopeGuard:
         if base:
             step = heat_flux - base.heat_flux
             rise = Mark(heat_flux, wall, 0.0, saturation).rise_over(base)
-            noise = (0.5 if self.patience else 3) * base.scatter
+            noise = (0.5 if self.patience else 3) * base.scatter + self._wobble
             allowed = max(step / threshold, self.LEAST_RISE) + noise
             self.used = rise / allowed
         if self.used < 1:
@@ -195,8 +199,7 @@ class SlopeGuard:
 
     def _may_overshoot(self, superheat: float) -> bool:
         """Whether the curve is so young that a flat stretch may be the wall's way up to boiling."""
-        is_young = len(self.marks) < self.YOUNG and not self._has_boiled
-        return bool(self.patience) and is_young and superheat < self.DRY
+        return bool(self.patience) and len(self.marks) < self.YOUNG and superheat < self.DRY
 
     def _may_be_dry(self) -> bool:
         """Whether the only point was itself so hot that it is no measure of a wet wall."""

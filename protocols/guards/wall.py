@@ -61,6 +61,8 @@ class WallWatch:
         """How far the wall goes to either side of its level, in K. A step goes to one side only."""
         self._rates, self._lag = Rate(RATE_SPAN), signal.channel.lag
         self._calm: _Calm | None = None
+        self.passed = 0.0
+        """The largest rise that came back by itself, in this curve or an earlier one."""
         self.expect(Dynamics.stated(experiment.rig), 0.0)
         self.restart()
 
@@ -68,8 +70,6 @@ class WallWatch:
         """Forget the wall's level and range, for a new curve."""
         self.catch_up()
         self.suspect, self.suspect_since = False, math.inf
-        self.passed = 0.0
-        """The largest rise that came back by itself."""
         self._recent_peak = self._fastest = 0.0
         self._bump = (0.0, 0.0)
         self._is_cut, self.level = False, self.value
@@ -87,6 +87,7 @@ class WallWatch:
         self._possible_rate = 1.3 * dry_rate if self._is_wall else math.inf
         self._unchecked = unchecked_rise(self._experiment, self.name, power, dynamics)
         self._period = max(self.signal.period, dynamics.periods.get(self.name, 0.0))
+        self._persistence = max(self.PERSISTENCE, 1.5 * self._period)  # three readings
         self._rise_by_waiting = self._unchecked + dry_rate * (self._period + self._lag)
 
     def note_cut(self) -> None:
@@ -242,7 +243,7 @@ class WallWatch:
             height = self.LEAST_RISE if is_one_reading else min(self._recent_peak, 2 * PATCH)
             self.passed = max(self.passed, height)
             self.suspect, self.suspect_since, self._recent_peak = False, math.inf, 0.0
-        elif rise > self.patch + self.CAUTION and is_rising and lasted >= self.PERSISTENCE:
+        elif rise > self.patch + self.CAUTION and is_rising and lasted >= self._persistence:
             return self.runaway()
         return None
 

@@ -71,7 +71,7 @@ def judge(
     below = below or [one for one in heated if one.setpoint <= power * (1 + 1e-9)]
     reduced = [one for one in below if (_flux(one) or 0) > 0]
     doubt = _lack_of_evidence(rig, heated, below, reduced, power) or trip.doubt
-    if doubt := doubt or _doubt_of_slope(trip, reduced):
+    if doubt := doubt or _doubt_of_slope(trip, reduced, power):
         return Verdict(trip, power, None, doubt)
     known = reduced[-1]
     per_watt = (_flux(known) or math.nan) / known.setpoint
@@ -109,7 +109,8 @@ def judge(
             highest = max(highest, value * (1 + min(slope.threshold / slope.steepest, 0.5) / 2))
     highest = max(highest, per_watt * heated[-1].setpoint)
     bracket = max(value - min(lowest, stable), highest - value)
-    uncertainty = math.hypot(share * value, bracket)
+    # The bracket is a bias that is left uncorrected, and so adds in full (GUM, F.2.4.5).
+    uncertainty = share * value + bracket
     scale = 1 / (1 + excess)
     chf = Crisis(scale * value, scale * stable, scale * tripped, convention, scale * uncertainty)
     remark = (
@@ -125,10 +126,11 @@ def _excess(rig: Rig, point: Point) -> float:
     return max(shown / point.setpoint - 1, 0.0) if rig.section.parts.flux == "rake" else 0.0
 
 
-def _doubt_of_slope(trip: Trip, points: Sequence[Point]) -> str:
+def _doubt_of_slope(trip: Trip, points: Sequence[Point], power: float) -> str:
     """A wall that overshoots before it boils flattens the first steps of a curve too."""
     has_vapour = (points[-1].result.values.get("outlet_quality") or 0.0) > 0
-    if trip.reason == "chf_slope" and len(points) < SlopeGuard.YOUNG and not has_vapour:
+    is_near = has_vapour and points[-1].setpoint > _TOO_FAST * power
+    if trip.reason == "chf_slope" and len(points) < SlopeGuard.YOUNG and not is_near:
         return "there are too few points to tell a crisis from the overshoot before boiling"
     return ""
 

@@ -102,6 +102,11 @@ def test_a_rake_gives_no_higher_chf_than_the_heater_s_power():
     assert trial.chf_W_m2 < 1.2 * trial.true_chf_W_m2 and not trial.confidently_wrong
 
 
+def test_a_patch_that_came_back_is_remembered_after_a_recovery():
+    trial, _ = try_rig((909_000_480, "chip"), baseline=False)
+    assert trial.true_chf_W_m2 is None and trial.chf_W_m2 is None
+
+
 def test_a_sensor_that_keeps_spiking_gives_no_chf():
     trial, _ = try_rig((505_000_531, "joule-tube"), baseline=False)
     assert trial.last_flux_W_m2 < 0.9 * trial.true_chf_W_m2 and trial.chf_W_m2 is None
