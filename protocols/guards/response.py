@@ -156,8 +156,11 @@ class Response:
         sharp = [one for one in clear if one.time_constant > blur][:3]
         known = self._lag + stated.latency + stated.soak
         delay = min(one.delay for one in clear[:3]) if len(clear) > 1 else 0.0
+        # However noisy the very first step was, no later one makes the wall heavier than it allows.
+        heaviest = max(stated.heat_capacity, fits[0].most_capacity)
+        capacity = min(self._capacity(clear, sharp, period), heaviest)
         return Dynamics(
-            max(self._capacity(clear, sharp, period), stated.heat_capacity / 10),
+            max(capacity, stated.heat_capacity / 10),
             min(one.time_constant for one in tallest),
             min(max(delay - known - period / 2 - self.TRACED / 3, 0.0), (WRONG_BY - 1) * known),
             periods,
