@@ -130,3 +130,9 @@ def test_what_counts_as_raising_a_ceiling(tmp_path, key, value, said):
     draft.set(tuple("T_chip" if part == "T_heater" else part for part in key), value)
     assert "T_chip" in entries(draft.data, "channels")
     assert said in " ".join(draft.risks()) if said else draft.risks() == []
+
+
+def test_a_table_that_is_spread_over_the_file_can_be_emptied():
+    draft = Draft(Document(AWKWARD, "awkward"))
+    draft.set(("channels",), {})
+    assert tomllib.loads(draft.document.text) == draft.data
