@@ -64,7 +64,7 @@ def as_parity(panels: Sequence["Axes"], measured: Floats, band: float, *, log: b
     # A formula that runs away outside its range must not squeeze the rest into a corner.
     low = max(spans.min(), measured.min() / 30) / 1.15
     ends = np.array([low, min(spans.max(), 30 * measured.max()) * 1.15])
-    log = low > 0 and (log or ends[1] / ends[0] > _WIDE)
+    log = bool(low > 0 and (log or ends[1] / ends[0] > _WIDE))
     ends[0] = ends[0] if log else min(0.0, spans.min())
     for axes in panels:
         axes.plot(ends, ends, color="black", linewidth=0.7)
